@@ -1,10 +1,13 @@
 //! Terrane's spatial values and their algorithms. Nothing here does I/O or knows SQL.
 
 pub mod algorithm;
+pub mod array;
 pub mod column;
 pub mod crs;
+pub mod cube;
 pub mod geometry;
 pub mod index;
+pub mod raster;
 pub mod topology;
 
 mod circle;

@@ -1,0 +1,5 @@
+//! Arrays: cells along any number of named dimensions.
+
+mod dimension;
+
+pub use dimension::{Axis, CalendarTime, Coordinates, Dimension};
