@@ -1,5 +1,7 @@
 //! Rasters and arrays in files. Opening one reads only its header; cells are read by the chunk.
 
+pub(crate) mod geotiff;
+
 use std::sync::Arc;
 
 use terrane_adts::array::Dimension;
