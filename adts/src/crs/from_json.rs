@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use super::authority_code;
+use super::definition::Shift;
 use super::method::Role;
 use super::model::{Crs, DEGREE, Geographic, METRE, Parameter, Projection, Unit};
 use crate::{Error, Result};
@@ -25,6 +26,16 @@ pub(super) fn code(json: &Value) -> Result<Option<i32>> {
 /// The system that a compound or bound one is built around.
 fn main_part(json: &Value) -> Option<&Value> {
     json["components"].get(0).or_else(|| json.get("source_crs"))
+}
+
+/// The shift to WGS 84 that the definition spells out.
+pub(super) fn shift(json: &Value) -> Option<Shift> {
+    let Some(bound) = json.get("transformation") else { return shift(main_part(json)?) };
+    let arc_second = DEGREE.size / 3600.0;
+    let sizes = [1.0, 1.0, 1.0, arc_second, arc_second, arc_second, 1e-6].into_iter().cycle();
+    let values = bound["parameters"].as_array()?.iter().zip(sizes);
+    let values = values.map(|(json, size)| measure(json, METRE).map(|(n, u)| n * u.size / size));
+    Shift::new(text(&bound["method"]["name"]), values.collect::<Option<_>>()?)
 }
 
 /// The horizontal system, if it is geographic or projected.

@@ -1,7 +1,8 @@
 //! The meaning of WKT 1 (OGC and ESRI) and WKT 2.
 
 use super::authority_code;
-use super::method::{NORTH_KROVAK, Role, WEB_MERCATOR};
+use super::definition::Shift;
+use super::method::{GOODE, NORTH_KROVAK, Role, WEB_MERCATOR};
 use super::model::{Crs, DEGREE, Geographic, METRE, Parameter, Projection, Unit, simplify};
 use super::wkt::Node;
 
@@ -19,6 +20,34 @@ pub(super) fn code(root: &Node<'_>) -> Option<i32> {
 pub(super) fn main_part<'n, 'a>(root: &'n Node<'a>) -> Option<&'n Node<'a>> {
     let holder = if root.is(COMPOUND) { root } else { root.child(&["SOURCECRS"])? };
     holder.children.first()
+}
+
+/// The EPSG code that the geographic system underneath claims.
+pub(super) fn base_code(root: &Node<'_>) -> Option<i32> {
+    main_part(root).map_or_else(|| code(root.child(GEOGRAPHIC).unwrap_or(root)), base_code)
+}
+
+/// The PROJ string that GDAL adds where WKT 1 cannot say everything.
+pub(super) fn proj_extension<'a>(root: &Node<'a>) -> Option<&'a str> {
+    let extension = main_part(root).unwrap_or(root).child(&["EXTENSION"])?;
+    extension.text(0).eq_ignore_ascii_case("PROJ4").then(|| extension.text(1))
+}
+
+/// The shift to WGS 84 that the definition spells out.
+pub(super) fn shift(root: &Node<'_>) -> Option<Shift> {
+    if let Some(bound) = root.child(&["ABRIDGEDTRANSFORMATION"]) {
+        let parameters = bound.children.iter().filter(|child| child.is(&["PARAMETER"]));
+        let mut values: Vec<f64> = parameters.map(|p| p.number(1)).collect::<Option<_>>()?;
+        if let Some(scale) = values.get_mut(6) {
+            *scale = (*scale - 1.0) * 1e6;
+        }
+        return Shift::new(bound.child(&["METHOD"])?.text(0), values);
+    }
+    if let Some(part) = main_part(root).or_else(|| root.child(GEOGRAPHIC)) {
+        return shift(part);
+    }
+    let values = root.child(&["DATUM"])?.child(&["TOWGS84"])?;
+    Shift::new("", (0..7).map_while(|index| values.number(index)).collect())
 }
 
 /// The horizontal system, if it is geographic or projected.
@@ -80,8 +109,16 @@ fn projection<'a>(root: &Node<'a>, angle_unit: Unit<'a>) -> Option<Projection<'a
     let parameters = conversion.children.iter().filter(|child| child.is(&["PARAMETER"]));
     let mut parameters = parameters.map(parameter).collect::<Option<Vec<_>>>()?;
     let mut method = conversion.child(&["PROJECTION", "METHOD"])?.text(0);
+    let is_parallel = |p: &Parameter<'_>| p.role == Some(Role::Parallel1);
+    let is_land_option = |p: &Parameter<'_>| p.name == "Option" && p.value == 1.0;
     if simplify(method).starts_with("mercator") && is_web_mercator(root) {
         method = WEB_MERCATOR;
+    } else if simplify(method) == "behrmann" && !parameters.iter().any(is_parallel) {
+        let (name, role) = ("Standard_Parallel_1", Some(Role::Parallel1));
+        parameters.push(Parameter { name, role, value: 30.0 });
+    } else if simplify(method) == "goodehomolosine" && parameters.iter().any(is_land_option) {
+        method = GOODE;
+        parameters.retain(|parameter| !is_land_option(parameter));
     } else if simplify(method) == "krovak" {
         // The plain method points south and west. OGC turns it with axes, ESRI with switches.
         let switches: Vec<_> =

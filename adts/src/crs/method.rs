@@ -14,6 +14,7 @@ pub(super) enum Role {
     Scale,
     Easting,
     Northing,
+    Height,
 }
 
 impl Role {
@@ -24,6 +25,7 @@ impl Role {
             () if has(&["scalefactor"]) => Self::Scale,
             () if has(&["easting"]) => Self::Easting,
             () if has(&["northing"]) => Self::Northing,
+            () if has(&["satelliteheight"]) => Self::Height,
             () if has(&["point"]) => return None,
             () if has(&["standardparallel2", "2ndstandardparallel"]) => Self::Parallel2,
             () if has(&["standardparallel"]) => Self::Parallel1,
@@ -36,7 +38,7 @@ impl Role {
     }
 
     pub(super) fn is_length(self) -> bool {
-        matches!(self, Self::Easting | Self::Northing)
+        matches!(self, Self::Easting | Self::Northing | Self::Height)
     }
 
     pub(super) fn is_angle(self) -> bool {
@@ -46,7 +48,7 @@ impl Role {
     /// How far two spellings of one value may differ: about a centimetre on the ground.
     pub(super) fn tolerance(self) -> f64 {
         match self {
-            Self::Easting | Self::Northing => 5e-3,
+            Self::Easting | Self::Northing | Self::Height => 5e-3,
             Self::Scale => 2e-9,
             _ => 1e-7,
         }
@@ -57,12 +59,15 @@ impl Role {
 pub(super) struct Method {
     /// EPSG's name, or PROJ's where EPSG has none.
     pub(super) name: &'static str,
+    /// What follows `+proj=`. Empty for a method that cannot be computed.
+    pub(super) proj: &'static str,
     aliases: &'static [&'static str],
     /// With their EPSG names.
     pub(super) parameters: &'static [(Role, &'static str)],
 }
 
 pub(super) const WEB_MERCATOR: &str = "Popular Visualisation Pseudo Mercator";
+pub(super) const GOODE: &str = "Interrupted Goode Homolosine";
 pub(super) const NORTH_KROVAK: &str = "Krovak (North Orientated)";
 
 impl Method {
@@ -114,6 +119,7 @@ const LINE_SCALE: Named = (Role::Scale, "Scale factor at projection centre");
 const SCALED: &[Named] = &[LATITUDE, LONGITUDE, SCALE, EASTING, NORTHING];
 const CENTRED: &[Named] = &[LATITUDE, LONGITUDE, EASTING, NORTHING];
 const WORLD: &[Named] = &[LONGITUDE, EASTING, NORTHING];
+const SATELLITE: &[Named] = &[LONGITUDE, (Role::Height, "Satellite Height"), EASTING, NORTHING];
 const CYLINDER: &[Named] = &[PARALLEL, LONGITUDE, EASTING, NORTHING];
 const CONE: &[Named] = &[
     (Role::Latitude, "Latitude of false origin"),
@@ -150,45 +156,49 @@ const KROVAK: &[Named] = &[
 
 const fn method(
     name: &'static str,
+    proj: &'static str,
     aliases: &'static [&'static str],
     parameters: &'static [Named],
 ) -> Method {
-    Method { name, aliases, parameters }
+    Method { name, proj, aliases, parameters }
 }
 
 #[rustfmt::skip]
-static METHODS: &[Method] = &[
-    method("Transverse Mercator", &["gausskruger"], SCALED),
-    method("Transverse Mercator (South Orientated)", &[], SCALED),
-    method("Lambert Conic Conformal (1SP)", &["lambertconformalconic1sp"], SCALED),
-    method("Lambert Conic Conformal (2SP)", &["lambertconformalconic2sp"], CONE),
-    method("Lambert Conic Conformal (2SP Belgium)", &["lambertconformalconic2spbelgium"], CONE),
-    method("Albers Equal Area", &["albers", "albersconicequalarea"], CONE),
-    method("Equidistant Conic", &[], CONE),
-    method("Mercator (variant A)", &["mercator1sp"], SCALED),
-    method("Mercator (variant B)", &["mercator2sp"], CYLINDER),
-    method(WEB_MERCATOR, &["mercatorauxiliarysphere"], CENTRED),
-    method("Polar Stereographic (variant A)", &[], SCALED),
-    method("Polar Stereographic (variant B)", &["stereographicnorthpole", "stereographicsouthpole"], POLAR),
-    method("Oblique Stereographic", &["doublestereographic"], SCALED),
-    method("Stereographic", &[], SCALED),
-    method("Hotine Oblique Mercator (variant A)", &["hotineobliquemercator", "hotineobliquemercatorazimuthnaturalorigin"], OBLIQUE_A),
-    method("Hotine Oblique Mercator (variant B)", &["hotineobliquemercatorazimuthcenter"], OBLIQUE_B),
-    method("Laborde Oblique Mercator", &[], LABORDE),
-    method("Krovak", &[], KROVAK),
-    method(NORTH_KROVAK, &[], KROVAK),
-    method("Cassini-Soldner", &["cassini"], CENTRED),
-    method("American Polyconic", &["polyconic"], CENTRED),
-    method("New Zealand Map Grid", &[], CENTRED),
-    method("Lambert Azimuthal Equal Area", &[], CENTRED),
-    method("Azimuthal Equidistant", &[], CENTRED),
-    method("Orthographic", &[], CENTRED),
-    method("Gnomonic", &[], CENTRED),
-    method("Lambert Cylindrical Equal Area", &["cylindricalequalarea", "behrmann"], CYLINDER),
-    method("Equidistant Cylindrical", &["equirectangular", "platecarree"], CYLINDER),
-    method("Equal Earth", &[], WORLD),
-    method("Miller Cylindrical", &[], WORLD),
-    method("Mollweide", &[], WORLD),
-    method("Robinson", &[], WORLD),
-    method("Sinusoidal", &[], WORLD),
+pub(super) static METHODS: &[Method] = &[
+    method("Transverse Mercator", "tmerc", &["gausskruger"], SCALED),
+    method("Transverse Mercator (South Orientated)", "tmerc +axis=wsu", &[], SCALED),
+    method("Lambert Conic Conformal (1SP)", "lcc", &["lambertconformalconic1sp"], SCALED),
+    method("Lambert Conic Conformal (2SP)", "lcc", &["lambertconformalconic2sp"], CONE),
+    method("Lambert Conic Conformal (2SP Belgium)", "", &["lambertconformalconic2spbelgium"], CONE),
+    method("Albers Equal Area", "aea", &["albers", "albersconicequalarea"], CONE),
+    method("Equidistant Conic", "eqdc", &[], CONE),
+    method("Mercator (variant A)", "merc", &["mercator1sp"], SCALED),
+    method("Mercator (variant B)", "merc", &["mercator2sp"], CYLINDER),
+    method(WEB_MERCATOR, "webmerc", &["mercatorauxiliarysphere"], CENTRED),
+    method("Polar Stereographic (variant A)", "stere", &[], SCALED),
+    method("Polar Stereographic (variant B)", "stere", &["stereographicnorthpole", "stereographicsouthpole"], POLAR),
+    method("Oblique Stereographic", "sterea", &["doublestereographic"], SCALED),
+    method("Stereographic", "stere", &[], SCALED),
+    method("Hotine Oblique Mercator (variant A)", "omerc +no_uoff", &["hotineobliquemercator", "hotineobliquemercatorazimuthnaturalorigin"], OBLIQUE_A),
+    method("Hotine Oblique Mercator (variant B)", "omerc", &["hotineobliquemercatorazimuthcenter"], OBLIQUE_B),
+    method("Laborde Oblique Mercator", "", &[], LABORDE),
+    method("Krovak", "krovak +axis=swu", &[], KROVAK),
+    method(NORTH_KROVAK, "krovak", &[], KROVAK),
+    method("Cassini-Soldner", "cass", &["cassini"], CENTRED),
+    method("American Polyconic", "poly", &["polyconic"], CENTRED),
+    method("New Zealand Map Grid", "", &[], CENTRED),
+    method("Lambert Azimuthal Equal Area", "laea", &[], CENTRED),
+    method("Azimuthal Equidistant", "aeqd", &["modifiedazimuthalequidistant"], CENTRED),
+    method("Orthographic", "ortho", &[], CENTRED),
+    method("Gnomonic", "gnom", &[], CENTRED),
+    method("Lambert Cylindrical Equal Area", "cea", &["cylindricalequalarea", "behrmann"], CYLINDER),
+    method("Equidistant Cylindrical", "eqc", &["equirectangular", "platecarree"], CYLINDER),
+    method("Equal Earth", "eqearth", &[], WORLD),
+    method("Miller Cylindrical", "mill +R_A", &[], WORLD),
+    method("Mollweide", "moll", &[], WORLD),
+    method("Robinson", "robin", &[], WORLD),
+    method("Sinusoidal", "sinu", &[], WORLD),
+    method(GOODE, "igh", &[], WORLD),
+    method("Geostationary Satellite (Sweep Y)", "geos", &["geostationarysatellite"], SATELLITE),
+    method("Geostationary Satellite (Sweep X)", "geos +sweep=x", &[], SATELLITE),
 ];

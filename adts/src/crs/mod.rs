@@ -5,11 +5,19 @@
 //! No pure-Rust crate matches ESRI WKT to EPSG codes or writes PROJJSON, hence the code here.
 
 mod catalog;
+mod datum;
+mod definition;
+mod esri;
 mod from_json;
 mod from_wkt;
+mod homolosine;
 mod method;
 mod model;
+mod parameters;
+mod projection;
 mod to_json;
+mod to_proj;
+mod transformer;
 mod wkt;
 
 use std::collections::HashMap;
@@ -19,6 +27,7 @@ use parking_lot::RwLock;
 use serde_json::Value;
 
 use crate::{Error, Result};
+pub use transformer::{Transformer, describe};
 
 /// Longitude and latitude on WGS 84.
 pub const WGS84: i32 = 4326;
@@ -79,7 +88,7 @@ pub fn projjson(srid: i32) -> Option<String> {
     }
     let mut json = to_json::convert(&wkt::parse(&definition).ok()?, srid < FIRST_CUSTOM_SRID)?;
     if srid < FIRST_CUSTOM_SRID {
-        json["id"] = to_json::epsg_id(srid);
+        json["id"] = to_json::id(srid);
     } else {
         json["remarks"] = format!("{ORIGIN_REMARK}{definition}").into();
     }
@@ -113,6 +122,7 @@ fn authority_code(authority: &str, code: &str) -> Option<i32> {
         ("OGC", "CRS83") => Some(4269),
         ("OGC", "CRS27") => Some(4267),
         ("EPSG" | "ESRI", "900913" | "102100" | "102113") => Some(3857),
+        ("ESRI", code) => code.parse().ok().filter(|code| esri::texts(*code).is_some()),
         ("EPSG", code) => code.parse().ok().filter(|code| (0..FIRST_CUSTOM_SRID).contains(code)),
         _ => None,
     }

@@ -31,7 +31,7 @@ pub(super) struct Crs<'a> {
     pub(super) projection: Option<Projection<'a>>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone, Copy)]
 pub(super) struct Geographic<'a> {
     pub(super) name: &'a str,
     pub(super) datum: &'a str,

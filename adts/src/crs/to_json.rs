@@ -77,8 +77,9 @@ fn polar_direction(projection: &Projection<'_>) -> Option<&'static str> {
     is_polar.then_some(if latitude > 0.0 { "south" } else { "north" })
 }
 
-pub(super) fn epsg_id(code: i32) -> Value {
-    json!({"authority": "EPSG", "code": code})
+pub(super) fn id(code: i32) -> Value {
+    let authority = if super::esri::texts(code).is_some() { "ESRI" } else { "EPSG" };
+    json!({"authority": authority, "code": code})
 }
 
 fn directions(root: &Node<'_>, default: &[&'static str]) -> Vec<&'static str> {
