@@ -1,6 +1,10 @@
 //! Rasters and arrays in files. Opening one reads only its header; cells are read by the chunk.
 
-pub(crate) mod geotiff;
+pub(crate) mod array_file;
+mod cf;
+mod geotiff;
+mod netcdf;
+mod zarr;
 
 use std::sync::Arc;
 
