@@ -1,8 +1,8 @@
 //! Rasters and arrays in files. Opening one reads only its header; cells are read by the chunk.
 
-pub(crate) mod array_file;
+mod array_file;
 mod cf;
-mod geotiff;
+pub(crate) mod geotiff;
 mod netcdf;
 mod zarr;
 
