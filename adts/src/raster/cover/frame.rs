@@ -60,7 +60,7 @@ impl Frame {
         self.bounds
     }
 
-    /// Replaces the path. One whose box misses the grid is left empty.
+    /// Replaces the path. One whose box is clear of the grid is left empty.
     pub(super) fn load(&mut self, coords: Coords, is_ring: bool) {
         let to_cells = self.to_cells;
         let (mut bounds, mut is_near) = (Rect::EMPTY, true);
@@ -83,31 +83,41 @@ impl Frame {
         if is_ring && self.path.first() != self.path.last() {
             self.path.extend_from_within(..1);
         }
-        let grid = self.size.rect();
-        if !self.bounds.intersects(&grid) {
+        let Rect { xmax, ymax, .. } = self.size.rect();
+        let surroundings = Rect::new(-2.0, -2.0, xmax + 2.0, ymax + 2.0);
+        if !self.bounds.intersects(&surroundings) {
             self.path.clear();
         } else if !is_near {
-            self.confine(grid.reach(2.0));
+            self.confine(surroundings);
         }
     }
 
     /// Moves vertices that only rounding has kept off the border of a cell onto it, so that a
     /// shape drawn along borders takes no slivers of the cells beyond.
     pub(super) fn snap(&mut self) {
+        let snap = self.snapper();
+        for point in &mut self.path {
+            *point = Coord { x: snap(point.x), y: snap(point.y) };
+        }
+        self.bounds = self.snapped(self.bounds);
+    }
+
+    /// The same for the sides of a box.
+    pub(super) fn snapped(&self, Rect { xmin, ymin, xmax, ymax }: Rect) -> Rect {
+        let snap = self.snapper();
+        Rect::new(snap(xmin), snap(ymin), snap(xmax), snap(ymax))
+    }
+
+    fn snapper(&self) -> impl Fn(f64) -> f64 + use<> {
         /// Adding this leaves no bits for a fraction.
         const ROUNDER: f64 = 1.5 / f64::EPSILON;
         let [x0, _, _, y0, _, _] = self.to_cells.0;
         let reach = x0.abs() + y0.abs() + f64::from(self.size.width + self.size.height);
         let tolerance = (4.0 * f64::EPSILON * reach).min(1e-6);
-        let snap = |value: f64| {
+        move |value| {
             let whole = value + ROUNDER - ROUNDER;
             if (value - whole).abs() <= tolerance { whole } else { value }
-        };
-        self.path
-            .iter_mut()
-            .for_each(|point| *point = Coord { x: snap(point.x), y: snap(point.y) });
-        let Rect { xmin, ymin, xmax, ymax } = self.bounds;
-        self.bounds = Rect::new(snap(xmin), snap(ymin), snap(xmax), snap(ymax));
+        }
     }
 
     /// Presses what lies outside a box onto its sides. Nothing changes inside it.

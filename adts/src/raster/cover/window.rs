@@ -62,7 +62,8 @@ fn polygon_within(rings: Rings, frame: &mut Frame) -> Rect {
             }
         }
     }
-    bounds.union(&corners.iter().filter(|(_, is_inside)| *is_inside).map(|&(at, _)| at).collect())
+    let inside = corners.iter().filter(|(_, is_inside)| *is_inside).map(|&(corner, _)| corner);
+    frame.snapped(bounds.union(&inside.collect()))
 }
 
 /// The box of an edge's part within the grid.
