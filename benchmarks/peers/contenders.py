@@ -55,44 +55,60 @@ def statement_times(finished: Finished, count: int) -> list[float]:
     return [float(seconds) for seconds in times]
 
 
-def terrane(environment: Environment, trips_kind: str) -> Measure:
-    """One process stores the countries, and the trips as a TABLE or a VIEW. Others query them."""
-    version = run(environment.terrane, "--version").stdout.split()[-1]
+@dataclass(frozen=True)
+class Shell:
+    """Terrane on one database, in a new process for each call."""
 
-    def execute(statements: list[str]) -> Finished:
-        options = ["--threads", str(environment.threads), "--timer", "--format", "jsonl"]
+    binary: Path
+    database: Path
+    threads: int
+
+    def execute(self, statements: list[str]) -> Finished:
+        options = ["--threads", str(self.threads), "--timer", "--format", "jsonl"]
         commands = [word for sql in statements for word in ("-c", sql)]
-        return run(environment.terrane, environment.scratch / trips_kind, *options, *commands)
+        return run(self.binary, self.database, *options, *commands)
 
-    trips = "t_tripkey AS id, ST_GeomFromWKB(t_pickuploc, 4326) AS geom"
-    definitions = [
-        f"CREATE TABLE countries AS SELECT name, geom FROM {literal(environment.countries)}",
-        f"CREATE {trips_kind} trips AS SELECT {trips} FROM {literal(environment.trips)}",
-    ]
-    loaded = execute(definitions)
-    load = Load(sum(statement_times(loaded, len(definitions))), loaded.peak_bytes)
+    def load(self, definitions: list[str]) -> Load:
+        loaded = self.execute(definitions)
+        return Load(sum(statement_times(loaded, len(definitions))), loaded.peak_bytes)
 
-    def measure(sql: str, runs: int) -> Measurement:
-        finished = execute([sql] * runs)
+    def measure(self, sql: str, runs: int, load: Load) -> Measurement:
+        version = run(self.binary, "--version").stdout.split()[-1]
+        finished = self.execute([sql] * runs)
         rows = [list(json.loads(line).values()) for line in finished.stdout.splitlines()]
         bounds = [len(rows) * number // runs for number in range(runs + 1)]
         answers = [rows[bounds[number] : bounds[number + 1]] for number in range(runs)]
         seconds = statement_times(finished, runs)
         return Measurement(version, load, seconds, answers, finished.peak_bytes)
 
-    return measure
+
+def terrane(environment: Environment, trips_kind: str) -> Measure:
+    """One process stores the countries, and the trips as a TABLE or a VIEW. Others query them."""
+    shell = Shell(environment.terrane, environment.scratch / trips_kind, environment.threads)
+    trips = "t_tripkey AS id, ST_GeomFromWKB(t_pickuploc, 4326) AS geom"
+    definitions = [
+        f"CREATE TABLE countries AS SELECT name, geom FROM {literal(environment.countries)}",
+        f"CREATE {trips_kind} trips AS SELECT {trips} FROM {literal(environment.trips)}",
+    ]
+    load = shell.load(definitions)
+    return lambda sql, runs: shell.measure(sql, runs, load)
+
+
+def run_peer(python: Path, script: str, job: dict[str, object]) -> Measurement:
+    """Runs a script that takes and gives JSON."""
+    finished = run(python, HERE / script, json.dumps(job))
+    report = json.loads(finished.stdout)
+    version, load = report["version"], Load(report["load_seconds"])
+    return Measurement(version, load, report["seconds"], report["answers"], finished.peak_bytes)
 
 
 def python_peer(environment: Environment, script: str, **settings: object) -> Measure:
-    """A peer that is a Python library, behind a script that takes and gives JSON."""
+    """A peer that is a Python library."""
 
     def measure(sql: str, runs: int) -> Measurement:
         paths = {"trips": str(environment.trips), "countries": str(environment.countries)}
         job = {"sql": sql, "runs": runs, "threads": environment.threads, **paths, **settings}
-        finished = run(environment.python, HERE / script, json.dumps(job))
-        report = json.loads(finished.stdout)
-        version, load = report["version"], Load(report["load_seconds"])
-        return Measurement(version, load, report["seconds"], report["answers"], finished.peak_bytes)
+        return run_peer(environment.python, script, job)
 
     return measure
 

@@ -1,5 +1,7 @@
 """The peers and the data, made once and kept in a cache folder."""
 
+import argparse
+import os
 import sys
 import tempfile
 from dataclasses import dataclass
@@ -20,6 +22,18 @@ class Environment:
     scratch: Path
     """For databases. It is removed after the race."""
     threads: int
+
+
+def common_options(description: str | None) -> argparse.ArgumentParser:
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "terrane-peers"
+    release = HERE.parents[1] / "target" / "release" / "terrane"
+    parser = argparse.ArgumentParser(description=description)
+    add = parser.add_argument
+    add("--terrane", type=Path, default=release, help="the binary (default: the release build)")
+    add("--cache", type=Path, default=cache, help="for the peers and data (default: %(default)s)")
+    add("--threads", type=int, default=os.cpu_count() or 1, help="default: one for each core")
+    add("--json", type=Path, metavar="FILE", help="also write every measurement here")
+    return parser
 
 
 def install_peers(cache: Path) -> Path:

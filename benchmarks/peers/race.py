@@ -4,32 +4,25 @@
 import argparse
 import dataclasses
 import json
-import os
 import sys
 import tempfile
 from pathlib import Path
 
 from contenders import CONTENDERS
-from environment import HERE, Environment, generate_trips, install_peers
+from environment import Environment, common_options, generate_trips, install_peers
 from process import RaceError, progress
 from results import Result, disagreements, table
 from workloads import WORKLOADS, Workload
 
 
 def parse_arguments() -> argparse.Namespace:
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "terrane-peers"
-    release = HERE.parents[1] / "target" / "release" / "terrane"
     names = [workload.name for workload in WORKLOADS]
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = common_options(__doc__)
     add = parser.add_argument
     add("--countries", type=Path, required=True, help="ne_10m_admin_0_countries.zip")
-    add("--terrane", type=Path, default=release, help="the binary (default: the release build)")
-    add("--cache", type=Path, default=cache, help="for the peers and data (default: %(default)s)")
     add("--scale", type=float, default=1, help="1, the default, is 6 million points")
-    add("--threads", type=int, default=os.cpu_count() or 1, help="default: one for each core")
     add("--runs", type=int, default=3, help="of each query, the first included (default: 3)")
     add("--workload", action="append", choices=names, help="run only this; may be repeated")
-    add("--json", type=Path, metavar="FILE", help="also write every measurement here")
     arguments = parser.parse_args()
     for file in (arguments.countries, arguments.terrane):
         if not file.is_file():

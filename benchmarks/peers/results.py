@@ -60,7 +60,12 @@ def table(results: list[Result]) -> str:
         times = [f"{measured.seconds[0]:.3f}", f"{result.warm_seconds:.3f}"]
         speed_up, answer = f"{best_peer / result.warm_seconds:.2f}x", brief(measured.answers[0])
         rows.append([name, *load, *times, megabytes(measured.peak_bytes), speed_up, answer])
+    return markdown(rows)
+
+
+def markdown(rows: list[list[str]]) -> str:
+    """A table under its first row, with all columns but the first aligned to the right."""
     first, *others = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * first, *("-" * (width - 1) + ":" for width in others)])
+    rows = [rows[0], ["-" * first, *("-" * (width - 1) + ":" for width in others)], *rows[1:]]
     lines = [[row[0].ljust(first), *map(str.rjust, row[1:], others)] for row in rows]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
