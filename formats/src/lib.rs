@@ -27,6 +27,7 @@ pub use access::FileAccess;
 pub use dataset::{Dataset, FileBatch};
 pub use error::{Error, Result};
 pub use format::Format;
+pub use gridded::geotiff::write_geotiff;
 pub use gridded::{ArrayFile, RasterFile};
 pub use options::{DateOrder, ReadOptions};
 pub use parquet::geoarrow::{ImportedColumn, exported_field};

@@ -17,6 +17,9 @@ use super::tag;
 use crate::error::bail;
 use crate::{Error, Result};
 
+/// Some writers fill a strip to its nominal height, even beyond that of the image.
+const MAX_SURPLUS: usize = 64 << 20;
+
 #[derive(Debug)]
 pub(super) enum Compression {
     None,
@@ -123,9 +126,13 @@ fn inflate(stored: &[u8], rows: &mut [u8], layout: &Layout) -> Result<usize> {
     };
     let (mut status, written) = step(rows)?;
     // The checksum comes after the rows that pad a tile at the lower edge.
-    let mut total = written;
-    while status == Status::Ok && total <= layout.block_height * layout.stored_row_bytes() {
+    let (mut total, most) =
+        (written, layout.block_height * layout.stored_row_bytes() + MAX_SURPLUS);
+    while status == Status::Ok && total <= most {
         (status, total) = step(&mut [0; 16 << 10])?;
+    }
+    if status != Status::StreamEnd {
+        return Err(invalid("Deflate", "it does not end where the block does"));
     }
     Ok(written)
 }

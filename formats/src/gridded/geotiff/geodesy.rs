@@ -4,27 +4,14 @@ use super::geokeys::{self, GeoKeys};
 use crate::Result;
 use crate::error::bail;
 
-const DEGREE: f64 = std::f64::consts::PI / 180.0;
+pub(super) const DEGREE: f64 = std::f64::consts::PI / 180.0;
 const GREENWICH: u16 = 8901;
 
-pub(super) struct Geographic {
-    pub(super) wkt: String,
-    /// The size of its unit of angle.
-    pub(super) unit_degrees: f64,
-}
-
-impl Geographic {
-    pub(super) fn from_keys(keys: &GeoKeys) -> Result<Self> {
-        // EPSG numbers the older datums 2000 above their geographic systems.
-        let datum = keys.code(geokeys::DATUM).filter(|code| (6001..7000).contains(code));
-        let code = keys.code(geokeys::GEOGRAPHIC_SYSTEM).or(datum.map(|code| code - 2000));
-        let wkt = match code.and_then(catalogued) {
-            Some(wkt) => wkt.into(),
-            None => spelled_out(keys)?,
-        };
-        let degrees = last_unit(&wkt).unwrap_or(DEGREE) / DEGREE;
-        Ok(Self { wkt, unit_degrees: if (degrees - 1.0).abs() < 1e-9 { 1.0 } else { degrees } })
-    }
+pub(super) fn from_keys(keys: &GeoKeys) -> Result<String> {
+    // EPSG numbers the older datums 2000 above their geographic systems.
+    let datum = keys.code(geokeys::DATUM).filter(|code| (6001..7000).contains(code));
+    let code = keys.code(geokeys::GEOGRAPHIC_SYSTEM).or(datum.map(|code| code - 2000));
+    code.and_then(catalogued).map_or_else(|| spelled_out(keys), |wkt| Ok(wkt.into()))
 }
 
 /// The WKT of an EPSG code, if it is a geographic system.
@@ -38,7 +25,7 @@ pub(super) fn last_unit(wkt: &str) -> Option<f64> {
 }
 
 /// An ellipsoid or a meridian by its EPSG code, cut from a system that uses it.
-fn catalogued_part(keyword: &str, code: u16) -> Option<String> {
+pub(super) fn catalogued_part(keyword: &str, code: u16) -> Option<String> {
     let ending = format!(r#",AUTHORITY["EPSG","{code}"]]"#);
     (4001..5000).filter_map(catalogued).find_map(|wkt| {
         let before = wkt.split_once(&ending)?.0;

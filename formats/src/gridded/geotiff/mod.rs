@@ -16,6 +16,7 @@ mod projections;
 mod samples;
 mod system;
 mod tag;
+mod write;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -30,6 +31,7 @@ use directory::Directory;
 use geokeys::GeoKeys;
 use image::Image;
 use layout::Layout;
+pub use write::write_geotiff;
 
 impl RasterFile {
     /// Reads the header of a GeoTIFF, which may be gzipped or in a zip archive.

@@ -97,8 +97,8 @@ fn method(code: u16, has_parallel: bool) -> Option<(&'static str, &'static [Para
     })
 }
 
-/// The `PROJECTION` and `PARAMETER` nodes, for a system whose units have the given sizes.
-pub(super) fn from_keys(keys: &GeoKeys, unit_degrees: f64, unit_metres: f64) -> Result<String> {
+/// The `PROJECTION` and `PARAMETER` nodes, for a system whose unit of length has this size.
+pub(super) fn from_keys(keys: &GeoKeys, unit_metres: f64) -> Result<String> {
     let (code, zone) = match (keys.code(geokeys::METHOD), keys.code(geokeys::PROJECTION)) {
         (Some(code), _) => (code, None),
         (None, Some(code @ (16001..=16060 | 16101..=16160))) => (1, Some(code)),
@@ -117,10 +117,7 @@ pub(super) fn from_keys(keys: &GeoKeys, unit_degrees: f64, unit_metres: f64) -> 
         bail!("projection method {code} is not known");
     };
     let parameters = parameters.iter().chain(FALSE_ORIGIN).map(|&(role, name)| {
-        let is_angle = !matches!(role, Role::Scale | Role::Easting | Role::Northing);
-        // GDAL writes angles in degrees whatever the system's unit, which WKT wants them in.
-        let value =
-            given(role).unwrap_or(role.default()) / if is_angle { unit_degrees } else { 1.0 };
+        let value = given(role).unwrap_or(role.default());
         format!(r#",PARAMETER["{name}",{value}]"#)
     });
     Ok(format!(r#"PROJECTION["{name}"]{}"#, parameters.collect::<String>()))

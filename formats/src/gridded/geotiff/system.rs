@@ -2,7 +2,7 @@
 
 use terrane_adts::crs;
 
-use super::geodesy::{self, Geographic};
+use super::geodesy;
 use super::geokeys::{self, GeoKeys};
 use super::projections;
 use crate::Result;
@@ -50,8 +50,8 @@ fn from_keys(keys: &GeoKeys, warnings: &mut Vec<String>) -> Result<Option<i32>> 
     }
     let definition = match cited_definition(keys) {
         Some(definition) => definition,
-        None if is_projected => projected_wkt(keys)?,
-        None if is_geographic => Geographic::from_keys(keys)?.wkt,
+        None if is_projected => projected_wkt(keys, warnings)?,
+        None if is_geographic => geodesy::from_keys(keys)?,
         None if keys.has(geokeys::MODEL_TYPE) => return Ok(None),
         None => return Ok(keys.code(geokeys::GEOGRAPHIC_SYSTEM).map(i32::from)),
     };
@@ -68,17 +68,21 @@ fn cited_definition(keys: &GeoKeys) -> Option<String> {
     let cited = |key, prefix| Some(keys.text(key)?.split_once(prefix)?.1.to_string());
     let citations = [geokeys::PROJECTED_CITATION, geokeys::GEOGRAPHIC_CITATION, geokeys::CITATION];
     let wkt = citations.into_iter().find_map(|key| cited(key, geokeys::WKT_PREFIX))?;
-    let origin = cited(geokeys::CITATION, geokeys::ORIGIN_PREFIX);
-    Some(origin.filter(|origin| origin.starts_with(['+', '{'])).unwrap_or(wkt))
+    Some(cited(geokeys::CITATION, geokeys::ORIGIN_PREFIX).unwrap_or(wkt))
 }
 
-fn projected_wkt(keys: &GeoKeys) -> Result<String> {
+fn projected_wkt(keys: &GeoKeys, warnings: &mut Vec<String>) -> Result<String> {
     let (unit, metres) = length_unit(keys)?;
-    let base = Geographic::from_keys(keys)?;
-    let projection = projections::from_keys(keys, base.unit_degrees, metres)?;
+    let base = geodesy::from_keys(keys)?;
+    if geodesy::last_unit(&base).is_some_and(|radians| (radians.to_degrees() - 1.0).abs() > 1e-6) {
+        let guess =
+            "its projection's angles are read in its own unit, though old GDAL wrote degrees";
+        warnings.push(guess.into());
+    }
+    let projection = projections::from_keys(keys, metres)?;
     let name = keys.text(geokeys::PROJECTED_CITATION).or_else(|| keys.text(geokeys::CITATION));
     let name = geodesy::cited_name(name.as_deref(), "PCS Name", true);
-    Ok(format!(r#"PROJCS["{name}",{},{projection},UNIT["{unit}",{metres}]]"#, base.wkt))
+    Ok(format!(r#"PROJCS["{name}",{base},{projection},UNIT["{unit}",{metres}]]"#))
 }
 
 /// Its name, and its size in metres.
