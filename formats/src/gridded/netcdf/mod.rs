@@ -39,7 +39,7 @@ fn classic_format(start: &[u8]) -> Option<NcFormat> {
     }
 }
 
-/// The parsers do unchecked arithmetic on numbers from the file.
+/// The parsers make no promise not to panic on a damaged file.
 fn guarded<T>(parse: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(parse)).unwrap_or_else(|_| Err(Error::new("the file is damaged")))
 }
