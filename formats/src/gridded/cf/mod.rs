@@ -7,6 +7,7 @@ mod calendar;
 mod chunks;
 mod crs;
 mod packing;
+mod tiled;
 mod time;
 mod variable;
 
@@ -22,6 +23,7 @@ use chunks::Chunks;
 pub(super) use chunks::{
     MAX_CHUNK_BYTES, Slabs, cells_from_bytes, chunk_bytes, for_each_index, strides,
 };
+pub(super) use tiled::Tiled;
 pub(super) use variable::{Attribute, Container, Variable};
 
 /// The most values that a coordinate variable may have, since all are held in memory.

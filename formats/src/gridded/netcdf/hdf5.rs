@@ -13,6 +13,7 @@ use netcdf_reader::{NcGroup, NcMetadataMode};
 use terrane_adts::cube::{CellType, Cells};
 use terrane_adts::with_cells;
 
+use super::btree::BTreeChunks;
 use super::{describe, guarded, read_range};
 use crate::error::bail;
 use crate::gridded::cf::{Container, MAX_CHUNK_BYTES, Slabs, Variable};
@@ -38,8 +39,7 @@ pub(super) struct File {
     /// The address of each variable's dataset.
     addresses: Vec<u64>,
     datasets: HashMap<u64, Dataset>,
-    /// Whether the file's version can index chunks by their place in the largest allowed shape.
-    has_fixed_indexes: bool,
+    hdf5: Arc<Hdf5File>,
     warning: Option<String>,
 }
 
@@ -74,9 +74,8 @@ impl File {
                 Some(format!("read as plain HDF5, with dimensions matched by length ({fault})")),
             ),
         };
-        let has_fixed_indexes = hdf5.superblock().version >= 3;
         let (variables, addresses) = Default::default();
-        let mut file = Self { variables, addresses, datasets, has_fixed_indexes, warning };
+        let mut file = Self { variables, addresses, datasets, hdf5: Arc::new(hdf5), warning };
         file.add(&root, "");
         Ok(file)
     }
@@ -112,7 +111,7 @@ fn has_spare_room(dataset: &Dataset) -> bool {
     !limits.contains(&u64::MAX) && limits.iter().zip(dataset.shape()).skip(1).any(|(a, b)| a != b)
 }
 
-fn filters() -> FilterRegistry {
+pub(super) fn filters() -> FilterRegistry {
     let mut registry = FilterRegistry::new();
     for (id, codec) in [(32001, Codec::Blosc), (32015, Codec::Zstd)] {
         let failed = |error: Error| Hdf5Error::DecompressionError(error.to_string());
@@ -125,7 +124,7 @@ fn filters() -> FilterRegistry {
     registry
 }
 
-fn cause(error: Hdf5Error) -> Error {
+pub(super) fn cause(error: Hdf5Error) -> Error {
     match error {
         Hdf5Error::Io(error) => error.into(),
         Hdf5Error::UnexpectedEof { .. } | Hdf5Error::OffsetOutOfBounds(_) => {
@@ -144,7 +143,12 @@ impl Container for File {
         let Some(dataset) = self.datasets.get(&self.addresses[variable.position]) else {
             bail!("it has no data")
         };
-        if self.has_fixed_indexes && has_spare_room(dataset) {
+        if dataset.shape() == variable.shape
+            && let Some(chunks) = BTreeChunks::open(&self.hdf5, dataset, cell_type)?
+        {
+            return Ok(Box::new(chunks));
+        }
+        if self.hdf5.superblock().version >= 3 && has_spare_room(dataset) {
             bail!("HDF5's newest chunk index is not supported with a larger maximum shape");
         }
         // A variable may have been written less far than others along an unlimited dimension.

@@ -2,6 +2,7 @@
 //!
 //! Files are read by position and never mapped, so one that shrinks gives an error, not a signal.
 
+mod btree;
 mod classic;
 mod hdf5;
 
