@@ -33,6 +33,26 @@ def helmert(operation: Transformer) -> list[float] | None:
     return total
 
 
+def translation(system: CRS, operation: Transformer) -> list[float]:
+    """The translation that does what an operation of any kind does at the centre of its area."""
+    west, south, east, north = operation.area_of_use.bounds
+    latitude, longitude = (south + north) / 2, west + (east - west) % 360 / 2
+    local = operation.transform(latitude, longitude, direction="INVERSE")
+    unit, meridian = system.axis_info[0].unit_conversion_factor, system.prime_meridian
+    from_greenwich = meridian.longitude * meridian.unit_conversion_factor
+    start = cartesian(system, local[0] * unit, local[1] * unit + from_greenwich)
+    end = cartesian(CRS.from_epsg(4326), math.radians(latitude), math.radians(longitude))
+    return [round(b - a, 2) for a, b in zip(start, end, strict=True)]
+
+
+def cartesian(system: CRS, latitude: float, longitude: float) -> list[float]:
+    """Where a place on the system's ellipsoid is, in metres from its centre."""
+    major, minor = system.ellipsoid.semi_major_metre, system.ellipsoid.semi_minor_metre
+    reduced = math.atan2(minor * math.sin(latitude), major * math.cos(latitude))
+    radius = major * math.cos(reduced)
+    return [radius * math.cos(longitude), radius * math.sin(longitude), minor * math.sin(reduced)]
+
+
 def rows(code: int) -> list[str]:
     """The shifts of a geographic system, the most accurate and then the most local first."""
     system, found = CRS.from_epsg(code), []
@@ -41,8 +61,8 @@ def rows(code: int) -> list[str]:
     except IndexError:  # What pyproj raises when the best operation lacks a grid that has no name.
         operations = [Transformer.from_crs(system, 4326)]
     for operation in operations:
-        shift, area = helmert(operation), operation.area_of_use
-        if shift and area:
+        if area := operation.area_of_use:
+            shift = helmert(operation) or translation(system, operation)
             size = ((area.east - area.west) % 360 or 360) * (area.north - area.south)
             accuracy = operation.accuracy if operation.accuracy >= 0 else math.inf
             found.append((accuracy, size, area.bounds, shift if any(shift[3:]) else shift[:3]))

@@ -37,6 +37,10 @@ pub enum ToCoordinator {
         /// Its version of Terrane, which must be the coordinator's.
         version: String,
     },
+    /// The answer is the definition of this SRID, if there is one.
+    FindCrs(i32),
+    /// A definition that the server has been given. The answer is its SRID.
+    AnnounceCrs(String),
 }
 
 /// What a coordinator asks of a data server. It travels with the identity of the one that is meant.

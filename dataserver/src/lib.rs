@@ -3,6 +3,7 @@
 pub mod control;
 
 mod compute;
+mod directory;
 mod failure;
 mod node;
 mod resources;
@@ -12,6 +13,7 @@ mod task;
 mod wording;
 
 pub use compute::{Compute, Threads};
+pub use directory::{find_crs, learn_crs};
 pub use failure::{bad_query, classify};
 pub use node::Node;
 pub use resources::Resources;

@@ -58,6 +58,7 @@ pub async fn serve_data(
     let (compute, _threads) = Compute::start(&resources).map_err(|error| classify(&error))?;
 
     let channel = security.channel(&coordinator)?;
+    crate::directory::share_through(&coordinator, &security)?;
     let cluster = insist(&channel, &coordinator, ToCoordinator::Cluster, &tell).await?;
     let identity = known.map_or_else(|| stored(Identity::create(&*disk, cluster)), Ok)?;
     let host = match advertised {

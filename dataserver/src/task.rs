@@ -31,6 +31,7 @@ const START_PATIENCE: Duration = Duration::from_secs(15);
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct TaskSettings {
     pub(crate) addressee: Uuid,
+    coordinator_run: Uuid,
     time_zone: Option<String>,
     batch_size: usize,
 }
@@ -42,6 +43,7 @@ impl TaskSettings {
     }
 
     pub(crate) fn apply(self, config: &mut SessionConfig) {
+        crate::directory::note_coordinator_run(self.coordinator_run);
         *config = config.clone().with_batch_size(self.batch_size.max(1));
         config.options_mut().execution.time_zone = self.time_zone;
     }
@@ -68,6 +70,7 @@ impl Node {
         let config = context.session_config();
         let settings = TaskSettings {
             addressee: identity,
+            coordinator_run: *crate::directory::THIS_RUN,
             time_zone: config.options().execution.time_zone.clone(),
             batch_size: config.batch_size(),
         };

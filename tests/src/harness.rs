@@ -23,13 +23,18 @@ pub(crate) fn repository() -> &'static Path {
 pub(crate) fn reference_data(path: &str) -> Option<PathBuf> {
     let path = repository().parent().unwrap().join("shared").join(path);
     if !path.exists() {
-        assert!(std::env::var_os("CI").is_none(), "{} is missing", path.display());
-        // Written past the test runner's capture, so that the skip is seen.
-        let notice = format!("skipped: a test needs {}\n", path.display());
-        std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
+        skip(&path.display().to_string());
         return None;
     }
     Some(path)
+}
+
+/// Says that a test lacks something, which in CI is a failure.
+pub(crate) fn skip(needed: &str) {
+    assert!(std::env::var_os("CI").is_none(), "{needed} is missing");
+    // Written past the test runner's capture, so that the skip is seen.
+    let notice = format!("skipped: a test needs {needed}\n");
+    std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
 }
 
 /// The `terrane` binary, which `cargo test --workspace` builds beside this one.

@@ -4,6 +4,7 @@
 
 mod brute_force;
 mod cluster;
+mod conformance;
 mod durability;
 mod examples;
 mod flight;

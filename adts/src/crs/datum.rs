@@ -32,15 +32,14 @@ impl Datum {
         let region = |bounds, shift: &str| {
             Ok(Region { bounds, system: compile(&format!("{geographic} +towgs84={shift}"))? })
         };
-        let regions: Vec<Region> = match (definition.base, definition.parameters.get("towgs84")) {
-            (Some(code), _) => {
-                listed(code).map(|(bounds, shift)| region(bounds, shift)).collect::<Result<_>>()?
-            }
-            (None, Some(shift)) => vec![region([-180.0, -90.0, 180.0, 90.0], shift)?],
-            (None, None) => return Ok(None),
-        };
-        if regions.is_empty() && compile(&geographic)?.ellipse_parameters().0 != WGS84_RADIUS {
-            return Ok(None);
+        let shifts = definition.base.into_iter().flat_map(listed);
+        let mut regions: Vec<_> =
+            shifts.map(|(at, shift)| region(at, shift)).collect::<Result<_>>()?;
+        let is_wgs84 = definition.base.is_some()
+            && compile(&geographic)?.ellipse_parameters().0 == WGS84_RADIUS;
+        if regions.is_empty() && !is_wgs84 {
+            let Some(shift) = definition.parameters.get("towgs84") else { return Ok(None) };
+            regions.push(region([-180.0, -90.0, 180.0, 90.0], shift)?);
         }
         Ok(Some(Self { wgs84: compile("+proj=longlat +datum=WGS84")?, regions }))
     }

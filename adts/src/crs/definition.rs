@@ -5,11 +5,11 @@ use serde_json::Value;
 use super::model::{Crs, DEGREE, Geographic, simplify};
 use super::parameters::{ELLIPSOID, Parameters};
 use super::wkt::Node;
-use super::{DEFINITIONS, WGS84, catalog, from_json, from_wkt, to_proj, wkt};
+use super::{WGS84, catalog, from_json, from_wkt, registry, supplement, to_proj, wkt};
 use crate::{Error, Result};
 
 /// PROJ's names for datums, with their ellipsoids and geographic systems.
-pub(super) const NAMED_DATUMS: [(&str, &str, i32); 10] = [
+const NAMED_DATUMS: [(&str, &str, i32); 10] = [
     ("WGS84", "WGS84", WGS84),
     ("NAD83", "GRS80", 4269),
     ("NAD27", "clrk66", 4267),
@@ -34,25 +34,28 @@ pub(super) struct Definition {
 impl Definition {
     pub(super) fn of(srid: i32) -> Result<Self> {
         if let Some((proj, wkt)) = catalog::texts(srid) {
-            return Self::from_catalog(proj, &wkt::parse(wkt)?);
+            return Self::from_catalog(&supplement::corrected(srid, proj), &wkt::parse(wkt)?);
         }
-        let text = DEFINITIONS.read().get(&srid).cloned();
+        let text = registry::get(srid)?;
         let text = text.ok_or_else(|| Error::invalid("it is not a known coordinate system"))?;
         if text.starts_with('+') {
             Self::from_proj(&text)
         } else if text.starts_with('{') {
             let json: Value = serde_json::from_str(&text).map_err(|_| not_horizontal())?;
             let crs = from_json::crs(&json).ok_or_else(not_horizontal)?;
-            Self::from_model(&crs, None, from_json::shift(&json))
+            Self::from_model(&crs, None, from_json::shift(&json))?
+                .with_axes(&from_json::axes(&json))
         } else {
             let root = wkt::parse(&text)?;
             let crs = from_wkt::crs(&root).ok_or_else(not_horizontal)?;
-            Self::from_model(&crs, from_wkt::proj_extension(&root), from_wkt::shift(&root))
+            Self::from_model(&crs, from_wkt::proj_extension(&root), from_wkt::shift(&root))?
+                .with_axes(&from_wkt::axes(&root))
         }
     }
 
     pub(super) fn from_proj(text: &str) -> Result<Self> {
         let mut parameters = Parameters::parse(text)?;
+        parameters.complete();
         let has_ellipsoid = !parameters.text(ELLIPSOID).is_empty();
         let mut base = None;
         if let Some(name) = parameters.get("datum").or((!has_ellipsoid).then_some("WGS84")) {
@@ -75,12 +78,11 @@ impl Definition {
     fn from_catalog(proj: &str, root: &Node<'_>) -> Result<Self> {
         let crs = from_wkt::crs(root).ok_or_else(not_horizontal)?;
         if let Some(projection) = &crs.projection
-            && (proj.is_empty() || to_proj::lacks_proj_form(projection))
+            && (!proj.contains("+proj=") || to_proj::lacks_proj_form(projection))
         {
             return Err(to_proj::unsupported(projection));
         }
-        let words = proj.split(' ').filter(|word| !word.starts_with("+nadgrids"));
-        let mut definition = Self::from_proj(&words.collect::<Vec<_>>().join(" "))?;
+        let mut definition = Self::from_proj(proj)?;
         definition.base = from_wkt::base_code(root).or_else(|| base_code(&crs.base));
         definition.degrees = crs.base.unit.to_degrees(1.0);
         Ok(definition)
@@ -98,6 +100,23 @@ impl Definition {
         }
         definition.degrees = crs.base.unit.to_degrees(1.0);
         Ok(definition)
+    }
+
+    /// Axes that point west or south keep their order and sense, as in PostGIS.
+    fn with_axes(mut self, directions: &[&str]) -> Result<Self> {
+        let directions: Vec<_> = directions.iter().take(2).map(|name| simplify(name)).collect();
+        match &directions.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+            ["south", "west"] => self.parameters.set("axis", "swu"),
+            ["west", "south"] => self.parameters.set("axis", "wsu"),
+            // Both point the same way at a pole.
+            [a, b] if a != b && [a, b].iter().any(|name| matches!(**name, "west" | "south")) => {
+                return Err(Error::invalid(format!(
+                    "axes that point {a} and {b} are not supported"
+                )));
+            }
+            _ => {}
+        }
+        Ok(self)
     }
 }
 

@@ -28,6 +28,12 @@ fn main_part(json: &Value) -> Option<&Value> {
     json["components"].get(0).or_else(|| json.get("source_crs"))
 }
 
+/// The directions of the axes.
+pub(super) fn axes(json: &Value) -> Vec<&str> {
+    let direction = |axis: usize| text(&json["coordinate_system"]["axis"][axis]["direction"]);
+    main_part(json).map_or_else(|| vec![direction(0), direction(1)], axes)
+}
+
 /// The shift to WGS 84 that the definition spells out.
 pub(super) fn shift(json: &Value) -> Option<Shift> {
     let Some(bound) = json.get("transformation") else { return shift(main_part(json)?) };

@@ -33,6 +33,12 @@ pub(super) fn proj_extension<'a>(root: &Node<'a>) -> Option<&'a str> {
     extension.text(0).eq_ignore_ascii_case("PROJ4").then(|| extension.text(1))
 }
 
+/// The directions of the axes, if they are given.
+pub(super) fn axes<'a>(root: &Node<'a>) -> Vec<&'a str> {
+    let own = || root.children.iter().filter(|c| c.is(&["AXIS"])).map(|a| a.text(1)).collect();
+    main_part(root).map_or_else(own, axes)
+}
+
 /// The shift to WGS 84 that the definition spells out.
 pub(super) fn shift(root: &Node<'_>) -> Option<Shift> {
     if let Some(bound) = root.child(&["ABRIDGEDTRANSFORMATION"]) {
@@ -125,7 +131,7 @@ fn projection<'a>(root: &Node<'a>, angle_unit: Unit<'a>) -> Option<Projection<'a
             parameters.iter().filter(|p| p.role.is_none()).map(|p| p.value).collect();
         let first_axis = root.child(&["AXIS"]).map(|axis| simplify(axis.text(1)));
         if switches == [-1.0, 1.0, 90.0]
-            || switches.is_empty() && first_axis.is_some_and(|a| a == "east")
+            || switches.is_empty() && first_axis.is_none_or(|a| a == "east")
         {
             method = NORTH_KROVAK;
             parameters.retain(|parameter| parameter.role.is_some());

@@ -7,26 +7,27 @@
 mod catalog;
 mod datum;
 mod definition;
-mod esri;
 mod from_json;
+mod from_proj;
 mod from_wkt;
 mod homolosine;
 mod method;
 mod model;
 mod parameters;
 mod projection;
+mod registry;
+mod supplement;
 mod to_json;
 mod to_proj;
 mod transformer;
 mod wkt;
 
-use std::collections::HashMap;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
-use parking_lot::RwLock;
 use serde_json::Value;
 
 use crate::{Error, Result};
+pub use registry::{Directory, use_directory};
 pub use transformer::{Transformer, describe};
 
 /// Longitude and latitude on WGS 84.
@@ -35,11 +36,8 @@ pub const WGS84: i32 = 4326;
 /// SRIDs from here on stand for definitions that have no EPSG code.
 pub const FIRST_CUSTOM_SRID: i32 = 1_000_000_000;
 
-/// Starts the `remarks` of PROJJSON made from custom WKT, so that it reads back as the same SRID.
+/// Starts the `remarks` of PROJJSON made from custom text, so that it reads back as the same SRID.
 const ORIGIN_REMARK: &str = "Converted from ";
-
-/// The first definition seen for each SRID that the catalog lacks.
-static DEFINITIONS: LazyLock<RwLock<HashMap<i32, Arc<str>>>> = LazyLock::new(RwLock::default);
 
 /// The SRID of a code (`EPSG:3857`, a URN or URL, `OGC:CRS84`), OGC or ESRI WKT, PROJJSON or a
 /// PROJ string. A compound system without a code of its own counts as its horizontal part.
@@ -49,12 +47,12 @@ pub fn identify(definition: &str) -> Result<i32> {
         let json: Value = serde_json::from_str(definition)
             .map_err(|error| Error::invalid(format!("invalid PROJJSON: {error}")))?;
         let remarks = json["remarks"].as_str().unwrap_or_default();
-        if let Some(origin) = remarks.strip_prefix(ORIGIN_REMARK).filter(|o| wkt::parse(o).is_ok())
-        {
+        let is_definition = |text: &&str| is_proj(text) || wkt::parse(text).is_ok();
+        if let Some(origin) = remarks.strip_prefix(ORIGIN_REMARK).filter(is_definition) {
             return identify(origin);
         }
         from_json::code(&json)?.or_else(|| catalog::find(&from_json::crs(&json)?))
-    } else if definition.starts_with('+') && definition.contains("+proj=") {
+    } else if is_proj(definition) {
         None
     } else if definition.contains(['[', '(']) {
         let root = wkt::parse(definition)?;
@@ -62,37 +60,43 @@ pub fn identify(definition: &str) -> Result<i32> {
     } else {
         return parse_code(definition);
     };
-    let srid = code.unwrap_or_else(|| custom_srid(definition));
+    let srid = code.unwrap_or_else(|| registry::custom_srid(definition));
     if catalog::wkt(srid).is_none() {
-        let mut definitions = DEFINITIONS.write();
-        let known = definitions.entry(srid).or_insert_with(|| definition.into());
-        if code.is_none() && !significant_bytes(known).eq(significant_bytes(definition)) {
-            let cause = format!("two different coordinate systems both hash to SRID {srid}");
-            return Err(Error::invalid(cause));
-        }
+        registry::add(srid, definition)?;
     }
     Ok(srid)
 }
 
-/// The text that [`identify`] gave this custom SRID to, in this process.
+/// The text that [`identify`] gave this custom SRID to.
 pub fn custom_definition(srid: i32) -> Option<Arc<str>> {
-    DEFINITIONS.read().get(&srid).filter(|_| srid >= FIRST_CUSTOM_SRID).cloned()
+    (srid >= FIRST_CUSTOM_SRID).then(|| learned_definition(srid))?
 }
 
-/// The system as PROJJSON, unless its definition is unknown or is a PROJ string.
+/// Likewise, but also for an EPSG code that the catalog lacks and that a file has defined.
+pub fn learned_definition(srid: i32) -> Option<Arc<str>> {
+    registry::get(srid).ok()?
+}
+
+/// The system as PROJJSON, unless its definition is unknown or is a PROJ string that is not understood.
 pub fn projjson(srid: i32) -> Option<String> {
-    let definition =
-        catalog::wkt(srid).map(Arc::from).or_else(|| DEFINITIONS.read().get(&srid).cloned())?;
+    let definition = catalog::wkt(srid).map(Arc::from).or_else(|| learned_definition(srid))?;
     if definition.starts_with('{') {
         return Some(definition.to_string());
     }
-    let mut json = to_json::convert(&wkt::parse(&definition).ok()?, srid < FIRST_CUSTOM_SRID)?;
+    let mut json = match is_proj(&definition) {
+        true => from_proj::convert(&definition)?,
+        false => to_json::convert(&wkt::parse(&definition).ok()?, srid < FIRST_CUSTOM_SRID)?,
+    };
     if srid < FIRST_CUSTOM_SRID {
         json["id"] = to_json::id(srid);
     } else {
         json["remarks"] = format!("{ORIGIN_REMARK}{definition}").into();
     }
     Some(json.to_string())
+}
+
+fn is_proj(text: &str) -> bool {
+    text.starts_with('+') && text.contains("+proj=")
 }
 
 fn parse_code(text: &str) -> Result<i32> {
@@ -109,7 +113,7 @@ fn parse_code(text: &str) -> Result<i32> {
     code.or_else(|| authority_code("OGC", parts.last()?)).ok_or_else(|| {
         let start: String = text.chars().take(60).collect();
         Error::invalid(format!(
-            "'{start}' is not a known coordinate system: expected EPSG:n, WKT or PROJJSON"
+            "'{start}' is not a known coordinate system: expected EPSG:n, a PROJ string, WKT or PROJJSON"
         ))
     })
 }
@@ -122,23 +126,13 @@ fn authority_code(authority: &str, code: &str) -> Option<i32> {
         ("OGC", "CRS83") => Some(4269),
         ("OGC", "CRS27") => Some(4267),
         ("EPSG" | "ESRI", "900913" | "102100" | "102113") => Some(3857),
-        ("ESRI", code) => code.parse().ok().filter(|code| esri::texts(*code).is_some()),
+        ("ESRI", code) => code.parse().ok().filter(|code| supplement::is_esri(*code)),
         ("EPSG", code) => code.parse().ok().filter(|code| (0..FIRST_CUSTOM_SRID).contains(code)),
         _ => None,
     }
 }
 
-/// FNV-1a. Stored data holds these SRIDs, so the hash must never change.
-fn custom_srid(definition: &str) -> i32 {
-    let hash = significant_bytes(definition).fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| {
-        (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-    });
-    FIRST_CUSTOM_SRID + (hash % FIRST_CUSTOM_SRID as u64) as i32
-}
-
-fn significant_bytes(definition: &str) -> impl Iterator<Item = u8> {
-    definition.bytes().filter(|byte| !byte.is_ascii_whitespace())
-}
-
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod transform_tests;

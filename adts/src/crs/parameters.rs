@@ -42,9 +42,22 @@ impl Parameters {
         words.map(parameter).collect::<Result<_>>().map(Self)
     }
 
+    /// Adds what PROJ, unlike `proj4rs`, takes for granted in a coordinate system.
+    pub(super) fn complete(&mut self) {
+        match self.get("proj") {
+            Some("mill") if self.get("R").is_none() => self.set_default("R_A", ""),
+            Some("lcc") if self.get("lat_0").is_none() => self.set_default("lat_2", "0"),
+            _ => {}
+        }
+    }
+
     /// The first value given, which is empty for a switch.
     pub(super) fn get(&self, name: &str) -> Option<&str> {
         self.0.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
+    }
+
+    pub(super) fn set(&mut self, name: &str, value: &str) {
+        self.0.insert(0, (name.to_owned(), value.to_owned()));
     }
 
     pub(super) fn set_default(&mut self, name: &str, value: &str) {

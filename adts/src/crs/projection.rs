@@ -35,6 +35,8 @@ pub(super) struct Projection {
 enum Method {
     /// Repeats to the east and west.
     Cylinder,
+    /// A cylinder whose poles are infinitely far.
+    Mercator,
     /// Inverted exactly by its series, which repeats to the north and south.
     Transverse,
     /// Has an outline, beyond which `proj4rs` may still give an answer.
@@ -59,7 +61,8 @@ impl Projection {
             }
             "moll" => Method::Mollweide,
             "igh" => Method::Goode,
-            "merc" | "webmerc" | "eqc" | "cea" | "mill" => Method::Cylinder,
+            "merc" | "webmerc" => Method::Mercator,
+            "eqc" | "cea" | "mill" => Method::Cylinder,
             "tmerc" | "etmerc" | "utm" => Method::Transverse,
             _ if BORROWED.contains(&name) => Method::Bounded,
             _ => return Err(Error::invalid(format!("+proj={name} is not supported"))),
@@ -85,24 +88,44 @@ impl Projection {
         let (x, y) = match self.method {
             Method::Mollweide => mollweide(offset, latitude),
             Method::Goode => goode(offset, latitude),
+            Method::Mercator if latitude.abs() > FRAC_PI_2 - SLACK => {
+                return self.mercator_pole(centre + offset, latitude);
+            }
             _ => (offset, latitude),
         };
-        transform_xy(&self.globe, &self.map, centre + x, y).ok().map(Coord::from)
+        self.project(centre + x, y)
+    }
+
+    fn project(&self, longitude: f64, latitude: f64) -> Option<Coord> {
+        transform_xy(&self.globe, &self.map, longitude, latitude).ok().map(Coord::from)
+    }
+
+    /// PROJ and PostGIS put a pole where rounding π/2 leaves it, some 242,500 km out, which lets a
+    /// map of the world with Antarctica through. Near a pole, y is linear in asinh(tan(latitude)).
+    fn mercator_pole(&self, longitude: f64, latitude: f64) -> Option<Coord> {
+        let [near, nearer] = [1e-4, 1e-6].map(|gap| (FRAC_PI_2 - gap).copysign(latitude));
+        let (start, end) = (self.project(longitude, near)?, self.project(longitude, nearer)?);
+        let rise = |latitude: f64| latitude.tan().asinh() - near.tan().asinh();
+        Some(start + (end - start) * (rise(latitude) / rise(nearer)))
     }
 
     pub(super) fn inverse(&self, point: Coord) -> Option<Coord> {
         let centre = self.map.longitude_of_origin();
-        let (x, y) = transform_xy(&self.map, &self.globe, point.x, point.y).ok()?;
+        let unproject = |point: Coord| {
+            transform_xy(&self.map, &self.globe, point.x, point.y).ok().filter(|at| !at.1.is_nan())
+        };
+        // Rounding can leave a pole just beyond the edge.
+        let (x, y) = unproject(point).or_else(|| unproject(point * (1.0 - 1e-14)))?;
         let radii = |length: f64| length * self.map.to_meter() / self.map.ellipse_parameters().0;
         let (offset, latitude) = match self.method {
             Method::Mollweide => mollweide_inverse(x - centre, y)?,
             Method::Goode => goode_inverse(x - centre, y)?,
-            Method::Cylinder => (x - centre, y),
+            Method::Cylinder | Method::Mercator => (x - centre, y),
             Method::Transverse => (radii(point.y).abs() < 1.5 * PI).then_some((x - centre, y))?,
             Method::Bounded => {
                 let offset = if self.over { x - centre } else { (x - centre).clamp(-PI, PI) };
-                let back = transform_xy(&self.globe, &self.map, centre + offset, y).ok()?;
-                let miss = radii((back.0 - point.x).abs() + (back.1 - point.y).abs());
+                let back = self.project(centre + offset, y)?;
+                let miss = radii((back.x - point.x).abs() + (back.y - point.y).abs());
                 let is_past_edge = (x - centre - offset).abs() * y.cos() > 1e-6;
                 (miss < ROUND_TRIP && !is_past_edge).then_some((offset, y))?
             }

@@ -77,7 +77,7 @@ fn a_system_without_a_code_keeps_its_definition_and_its_srid() {
 #[test]
 fn the_hash_is_fnv_1a() {
     assert_eq!(
-        custom_srid("a"),
+        registry::custom_srid("a"),
         FIRST_CUSTOM_SRID + (0xaf63_dc4c_8601_ec8c_u64 % 1_000_000_000) as i32
     );
 }

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::from_wkt::{self, COMPOUND};
 use super::method::Role;
-use super::model::{DEGREE, Geographic, METRE, Projection, Unit, simplify};
+use super::model::{Crs, DEGREE, Geographic, METRE, Projection, Unit, simplify};
 use super::wkt::Node;
 
 /// The catalog's WKT leaves the axes out when north comes first, which `north_first` then assumes.
@@ -46,11 +46,14 @@ pub(super) fn convert(root: &Node<'_>, north_first: bool) -> Option<Value> {
     }
     let crs = from_wkt::crs(root)?;
     let default = if north_first { ["north", "east"] } else { ["east", "north"] };
-    let directions = directions(root, &default);
+    Some(horizontal(&crs, &directions(root, &default)))
+}
+
+pub(super) fn horizontal(crs: &Crs<'_>, directions: &[&str]) -> Value {
     let Some(projection) = &crs.projection else {
-        return Some(geographic(&crs.base, &directions));
+        return geographic(&crs.base, directions);
     };
-    let mut system = axes("Cartesian", &directions, &length_unit);
+    let mut system = axes("Cartesian", directions, &unit(projection.unit, "LinearUnit"));
     if let Some(direction) = polar_direction(projection).filter(|_| directions[0] == "east") {
         let meridians = if direction == "south" { [90.0, 180.0] } else { [90.0, 0.0] };
         for (axis, offset) in meridians.into_iter().enumerate() {
@@ -60,13 +63,13 @@ pub(super) fn convert(root: &Node<'_>, north_first: bool) -> Option<Value> {
             system["axis"][axis]["meridian"] = json!({"longitude": meridian});
         }
     }
-    Some(json!({
+    json!({
         "type": "ProjectedCRS",
-        "name": name,
+        "name": crs.name,
         "base_crs": geographic(&crs.base, &["north", "east"]),
         "conversion": conversion(projection),
         "coordinate_system": system,
-    }))
+    })
 }
 
 /// At a pole both axes point away from it, along different meridians.
@@ -78,7 +81,7 @@ fn polar_direction(projection: &Projection<'_>) -> Option<&'static str> {
 }
 
 pub(super) fn id(code: i32) -> Value {
-    let authority = if super::esri::texts(code).is_some() { "ESRI" } else { "EPSG" };
+    let authority = if super::supplement::is_esri(code) { "ESRI" } else { "EPSG" };
     json!({"authority": authority, "code": code})
 }
 

@@ -11,6 +11,7 @@ use super::definition::Definition;
 use super::parameters::{ELLIPSOID, compile};
 use super::projection::Projection;
 use super::{FIRST_CUSTOM_SRID, custom_definition};
+use crate::geometry::GeometryRef;
 use crate::{Coord, Error, Result};
 
 /// Room for every UTM zone, there and back.
@@ -24,6 +25,7 @@ static CACHE: LazyLock<Mutex<Cache>> = LazyLock::new(|| Mutex::new(LruCache::new
 /// Converts points between two coordinate systems. In both, x is longitude or easting.
 #[derive(Debug)]
 pub struct Transformer {
+    srids: (i32, i32),
     /// Absent from an SRID to itself.
     ends: Option<(System, System)>,
     shifts_datum: bool,
@@ -48,7 +50,7 @@ impl Transformer {
             ));
         }
         if from_srid == to_srid {
-            return Ok(Self { ends: None, shifts_datum: false });
+            return Ok(Self { srids: (from_srid, to_srid), ends: None, shifts_datum: false });
         }
         let system = |srid, side| {
             System::of(srid).map_err(|cause| {
@@ -57,7 +59,7 @@ impl Transformer {
         };
         let (from, to) = (system(from_srid, "from")?, system(to_srid, "to")?);
         let shifts_datum = from.datum_name != to.datum_name;
-        Ok(Self { ends: Some((from, to)), shifts_datum })
+        Ok(Self { srids: (from_srid, to_srid), ends: Some((from, to)), shifts_datum })
     }
 
     /// The point in the other system, unless it is off either map.
@@ -78,6 +80,30 @@ impl Transformer {
         for point in points {
             *point = self.point(*point).unwrap_or(Coord { x: f64::NAN, y: f64::NAN });
         }
+    }
+
+    /// The shape with each vertex transformed, written into `wkb`. Z and M are kept.
+    #[inline]
+    pub fn shape<'a>(
+        &self,
+        shape: GeometryRef<'_>,
+        wkb: &'a mut Vec<u8>,
+    ) -> Result<GeometryRef<'a>> {
+        shape.write_moved(wkb, |point| self.point(point).ok_or_else(|| self.off_map(point)))?;
+        Ok(GeometryRef::new(wkb, self.srids.1))
+    }
+
+    #[cold]
+    fn off_map(&self, point: Coord) -> Error {
+        let is_placed = self.ends.as_ref().and_then(|(from, _)| from.place(point)).is_some();
+        Error::invalid(format!(
+            "cannot transform the point ({} {}) from {} to {}: it is outside the domain of the {}",
+            point.x,
+            point.y,
+            describe(self.srids.0),
+            describe(self.srids.1),
+            if is_placed { "second" } else { "first" },
+        ))
     }
 }
 

@@ -106,6 +106,31 @@ impl<'a> GeometryRef<'a> {
         })
     }
 
+    /// Replaces `out` by this WKB with each position moved, and Z and M as they are.
+    #[inline]
+    pub(crate) fn write_moved(
+        self,
+        out: &mut Vec<u8>,
+        mut moved: impl FnMut(Coord) -> Result<Coord>,
+    ) -> Result<()> {
+        out.clear();
+        out.extend_from_slice(self.wkb);
+        let mut put = |at: usize, point: Coord| {
+            let point = moved(point)?;
+            out[at..at + 8].copy_from_slice(&point.x.to_le_bytes());
+            out[at + 8..at + 16].copy_from_slice(&point.y.to_le_bytes());
+            Ok(())
+        };
+        if let Some(point) = self.as_point() {
+            return put(HEADER, point);
+        }
+        self.sequences().try_for_each(|run| {
+            let start = run.bytes.as_ptr().addr() - self.wkb.as_ptr().addr();
+            let places = (start..).step_by(run.dims.count() * 8);
+            places.zip(run.iter()).try_for_each(|(at, point)| put(at, point))
+        })
+    }
+
     /// Copies the geometry to the heap.
     pub fn to_geometry(self) -> Result<Geometry> {
         Ok(Geometry { srid: self.srid, ..Geometry::from_wkb(self.wkb)? })

@@ -42,6 +42,8 @@ pub async fn serve(
     let control = ControlService::new(move |request| {
         std::future::ready(match request {
             ToCoordinator::Cluster => answer(&cluster),
+            ToCoordinator::FindCrs(srid) => terrane_dataserver::find_crs(srid),
+            ToCoordinator::AnnounceCrs(definition) => terrane_dataserver::learn_crs(&definition),
             ToCoordinator::Register { cluster, member, version } => {
                 register(&registrar, cluster, member, &version)
                     .map_err(|error| classify(&error))

@@ -97,7 +97,7 @@ impl<'a> Load<'a> {
                 .flat_map(|shapes| &shapes.srids)
             {
                 next.coordinate_systems
-                    .extend(crs::custom_definition(srid).map(|text| (srid, text)));
+                    .extend(crs::learned_definition(srid).map(|text| (srid, text)));
             }
             if is_retiled {
                 share_tiles(next, &table_with.definition)?;

@@ -14,6 +14,7 @@ mod planned;
 mod predicates;
 mod properties;
 mod srid;
+mod transform;
 
 pub use checked::checked_operator;
 pub(crate) use checked::checked_operators;
@@ -36,4 +37,5 @@ pub(crate) const FAMILIES: &[&[Declaration]] = &[
     predicates::FUNCTIONS,
     properties::FUNCTIONS,
     srid::FUNCTIONS,
+    transform::FUNCTIONS,
 ];

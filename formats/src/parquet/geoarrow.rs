@@ -23,6 +23,7 @@ pub fn exported_field(field: &Field, srid: i32) -> Field {
     let projjson = crs::projjson(srid).and_then(|text| serde_json::from_str::<Value>(&text).ok());
     let details = match (projjson, crs::custom_definition(srid)) {
         _ if srid == 0 => json!({}),
+        (_, Some(definition)) if definition.starts_with('+') => json!({"crs": &*definition}),
         (Some(projjson), _) => json!({"crs": projjson, "crs_type": "projjson"}),
         (None, Some(definition)) => json!({"crs": &*definition}),
         (None, None) => json!({"crs": srid.to_string(), "crs_type": "srid"}),

@@ -2,6 +2,7 @@
 
 mod access;
 mod answers;
+mod coordinate_systems;
 mod faults;
 mod movement;
 mod streams;
