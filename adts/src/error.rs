@@ -3,7 +3,7 @@
 /// The result of an operation on a value.
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Every failure here is the fault of the input, and its text says what to correct.
+/// A failure, whose text says what to correct.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Error {
     /// A value is malformed, or is not one that the operation accepts.
@@ -12,6 +12,12 @@ pub enum Error {
     /// Two values are in different coordinate systems.
     #[error("mixed SRIDs: {0} and {1} (ST_SetSRID labels a value with its coordinate system)")]
     MixedSrids(i32, i32),
+    /// A server or a disk that has tiles does not answer.
+    #[error("{0}")]
+    Unavailable(String),
+    /// A stored tile is not as it was written.
+    #[error("{0}")]
+    Damaged(String),
 }
 
 impl Error {

@@ -3,11 +3,13 @@
 //! Each statement is one `DoExchange` call: a Flight SQL command and any rows go up, and the answer
 //! comes down in Terrane's own types. The standard calls would take two or three round trips.
 
+use std::ops::Range;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, ready};
 
+use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use arrow_flight::flight_service_client::FlightServiceClient;
 use arrow_flight::sql::{
@@ -19,6 +21,8 @@ use futures::channel::oneshot;
 use futures::stream::BoxStream;
 use futures::{Stream, StreamExt, TryStreamExt, stream};
 use prost::Message;
+use terrane_adts::column::Gridded;
+use terrane_adts::raster::Raster;
 use tonic::metadata::{AsciiMetadataValue, MetadataValue};
 use tonic::{Code, Request};
 
@@ -129,6 +133,28 @@ impl Client {
             Outcome::Done(crate::Status { rows: Some(count), .. }) => Ok(count),
             _ => Err(unreadable("a load gave no count of its rows")),
         }
+    }
+
+    /// Fetches the cells of some rows and columns, counted from 0, of a raster from a result. Each
+    /// band of the answer has its [`inline_cells`](terrane_adts::cube::Cube::inline_cells). This
+    /// works for as long as the tables and files that the raster came from are there.
+    pub async fn fetch_window(
+        &self,
+        raster: &Raster,
+        rows: Range<usize>,
+        columns: Range<usize>,
+    ) -> Result<Raster> {
+        let refused =
+            |error: terrane_adts::Error| Error::new(ErrorKind::BadQuery, error.to_string());
+        let window =
+            raster.window(rows, columns).and_then(|window| Raster::to_column(&[Some(&window)]));
+        let window =
+            RecordBatch::try_from_iter([("$1", window.map_err(refused)?)]).map_err(unreadable)?;
+        let answer = self.exchange(statement("SELECT with_cells($1)"), Some(window.into())).await?;
+        let rasters =
+            answer.collect().await?.first().map(|batch| Raster::from_column(batch.column(0)));
+        let fetched = rasters.transpose().map_err(refused)?.into_iter().flatten().flatten().next();
+        fetched.map(Arc::unwrap_or_clone).ok_or_else(|| unreadable("no raster came back"))
     }
 
     fn request<T>(&self, message: T) -> Request<T> {

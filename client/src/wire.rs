@@ -7,7 +7,7 @@ use std::collections::HashSet;
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, RecordBatchOptions, UInt32Array};
 use arrow::array::{StructArray, make_array};
-use arrow::datatypes::{DataType, Int32Type};
+use arrow::datatypes::DataType;
 use arrow::error::ArrowError;
 use arrow::ipc::writer::{DictionaryTracker, IpcDataGenerator, IpcWriteContext, IpcWriteOptions};
 use arrow_flight::FlightData;
@@ -15,7 +15,7 @@ use arrow_flight::decode::{DecodedPayload, FlightDataDecoder, FlightRecordBatchS
 use arrow_flight::error::FlightError;
 use futures::{Stream, StreamExt, TryStreamExt, future, stream};
 use serde::{Deserialize, Serialize};
-use terrane_adts::column::{compact, is_spatial, logical_bytes};
+use terrane_adts::column::{compact, logical_bytes, mentioned_srids};
 use terrane_adts::crs;
 
 use crate::{Error, ErrorKind, Outcome, Response, Result, Rows, Status};
@@ -100,26 +100,9 @@ fn compact_deeply(array: &ArrayRef) -> std::result::Result<ArrayRef, ArrowError>
     }
 }
 
-/// The columns of geometries and circles in an array, at any depth.
-pub fn spatial_parts(array: &ArrayRef) -> Vec<ArrayRef> {
-    if is_spatial(array.data_type()) {
-        return vec![array.clone()];
-    }
-    let data = array.to_data();
-    data.child_data().iter().flat_map(|part| spatial_parts(&make_array(part.clone()))).collect()
-}
-
 fn new_coordinate_systems(batch: &RecordBatch, sent: &mut HashSet<i32>) -> Vec<String> {
-    let mut definitions = Vec::new();
-    for shapes in batch.columns().iter().flat_map(spatial_parts) {
-        let Some(srids) = shapes.as_struct().column_by_name("srid") else { continue };
-        for run in srids.as_primitive::<Int32Type>().values().chunk_by(PartialEq::eq) {
-            if run[0] >= crs::FIRST_CUSTOM_SRID && sent.insert(run[0]) {
-                definitions.extend(crs::custom_definition(run[0]).map(|text| text.to_string()));
-            }
-        }
-    }
-    definitions
+    let new = mentioned_srids(batch.columns()).into_iter().filter(|&srid| sent.insert(srid));
+    new.filter_map(crs::custom_definition).map(|text| text.to_string()).collect()
 }
 
 /// The schema, and then the rows, each pulled only when its message is wanted.

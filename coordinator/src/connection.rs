@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use futures::TryStreamExt;
+use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 use terrane_dataserver::classify;
+use terrane_engine::CancelOnDrop;
 use terrane_formats::FileAccess;
 
 use crate::coordinator::Coordinator;
@@ -44,8 +45,9 @@ impl Connection {
     pub(crate) async fn run(&self, request: Request) -> Result<(Response, Vec<Option<i32>>)> {
         let Self { coordinator, session } = self.clone();
         let compute = &self.coordinator.compute;
+        let mut execution = Execution::new(coordinator.clone(), session);
+        let while_wanted = CancelOnDrop(execution.reader.clone());
         let started = compute.run(async move {
-            let mut execution = Execution::new(coordinator.clone(), session);
             let effect = statements::answer(&mut execution, request).await;
             let srids = std::mem::take(execution.declared_srids.get_mut());
             let warnings = execution.into_warnings();
@@ -57,7 +59,10 @@ impl Connection {
             Effect::Done(status) => Outcome::Done(status),
             Effect::Rows(rows) => Outcome::Rows(Rows::new(
                 rows.schema(),
-                compute.stream(rows).map_err(|error| classify(&error)),
+                compute
+                    .stream(rows)
+                    .inspect(move |_| _ = &while_wanted)
+                    .map_err(|error| classify(&error)),
             )),
         };
         Ok((Response { outcome, warnings }, srids))

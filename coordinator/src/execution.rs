@@ -15,12 +15,14 @@ use datafusion::prelude::SessionConfig;
 use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, TryStreamExt};
 use parking_lot::Mutex;
-use terrane_engine::OrFail;
+use terrane_adts::cube::Reader;
+use terrane_engine::{OrFail, TileAccess};
 use terrane_formats::{Dataset, FileAccess, ReadOptions};
 use terrane_optimizer::{FileTable, Planned};
 use terrane_storage::catalog::Snapshot;
 
 use crate::coordinator::Coordinator;
+use crate::servers::Servers;
 use crate::sql::provider;
 
 /// What lasts from one of a user's statements to the next.
@@ -36,6 +38,8 @@ pub(crate) struct Execution {
     /// The one version of the catalog that the statement reads.
     pub(crate) snapshot: Arc<Snapshot>,
     pub(crate) state: SessionState,
+    /// Reads the cells of rasters and arrays, for what the coordinator itself runs.
+    pub(crate) reader: Arc<Reader>,
     /// For each column that the statement gives, once it is planned.
     pub(crate) declared_srids: Mutex<Vec<Option<i32>>>,
     warnings: Mutex<Vec<String>>,
@@ -45,6 +49,11 @@ impl Execution {
     pub(crate) fn new(coordinator: Arc<Coordinator>, session: Arc<Session>) -> Self {
         let mut state = coordinator.planner.clone();
         *state.config_mut() = session.settings.lock().clone();
+        let reader = match &coordinator.servers {
+            Servers::Embedded(server) => server.reader(&coordinator.compute, session.files.clone()),
+            Servers::Cluster(node) => node.reader(),
+        };
+        state.config_mut().options_mut().extensions.insert(TileAccess(reader.clone()));
         state.mark_start_execution();
         let snapshot = coordinator.catalog.snapshot();
         if let Some(cluster) = &snapshot.cluster {
@@ -62,6 +71,7 @@ impl Execution {
             coordinator,
             session,
             state,
+            reader,
             declared_srids: Mutex::default(),
             warnings: Mutex::default(),
         }

@@ -12,6 +12,7 @@ use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::runtime_env::RuntimeEnv;
 use futures::{FutureExt, Stream, StreamExt, stream};
+use terrane_adts::cube;
 use terrane_client::{Error, ErrorKind};
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::sync::mpsc;
@@ -40,6 +41,7 @@ pub struct Compute {
     runtime: Handle,
     environment: Arc<RuntimeEnv>,
     threads: usize,
+    pub(crate) tiles: Arc<cube::Resources>,
 }
 
 impl Compute {
@@ -55,6 +57,7 @@ impl Compute {
         let compute = Self {
             runtime: runtime.handle().clone(),
             environment: resources.environment()?,
+            tiles: Arc::new(cube::Resources::new(resources.tile_cache_bytes(), threads)),
             threads,
         };
         Ok((compute, Threads(Some(runtime))))

@@ -1,7 +1,8 @@
-//! The small requests between a coordinator and its servers, as JSON in one gRPC method. Plans and
-//! rows travel by `datafusion-distributed`'s service instead.
+//! Our own gRPC services, each one method of bytes: the small requests between a coordinator and
+//! its servers as JSON, and tiles. Plans and rows travel by `datafusion-distributed`'s service.
 
 use std::convert::Infallible;
+use std::marker::PhantomData;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
@@ -19,15 +20,40 @@ use tonic::{Request, Response, Status};
 use tonic_prost::ProstCodec;
 use uuid::Uuid;
 
-const SERVICE: &str = "terrane.Control";
-const METHOD: &str = "/terrane.Control/Call";
-const MAX_MESSAGE_BYTES: usize = 256 << 20;
+const MAX_MESSAGE_BYTES: usize = 1 << 30;
+
+/// The name of a service, and the path of its method.
+pub trait Named: Clone + Send + Sync + 'static {
+    /// The service.
+    const SERVICE: &'static str;
+    /// Its one method.
+    const METHOD: &'static str;
+}
+
+/// Names the service for [`ToCoordinator`] and [`ToServer`].
+#[derive(Debug, Clone)]
+pub struct Control;
+
+impl Named for Control {
+    const SERVICE: &'static str = "terrane.Control";
+    const METHOD: &'static str = "/terrane.Control/Call";
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Tiles;
+
+impl Named for Tiles {
+    const SERVICE: &'static str = "terrane.Tiles";
+    const METHOD: &'static str = "/terrane.Tiles/Call";
+}
 
 /// What a data server asks of its coordinator.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum ToCoordinator {
     /// Which cluster this is. The answer is a `Uuid`.
     Cluster,
+    /// The answer is the data servers, by number.
+    Members,
     /// The server is up. The answer is its number.
     Register {
         /// The cluster that it belongs to.
@@ -82,38 +108,53 @@ pub(crate) async fn call<T: DeserializeOwned>(
     channel: Channel,
     request: &impl Serialize,
 ) -> Result<T> {
+    serde_json::from_slice(&call_bytes::<Control>(channel, answer(request)?).await?)
+        .map_err(malformed)
+}
+
+pub(crate) async fn call_bytes<S: Named>(channel: Channel, request: Vec<u8>) -> Result<Vec<u8>> {
     let mut client = tonic::client::Grpc::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
     client.ready().await.map_err(|error| Status::from_error(error.into()))?;
     let codec = ProstCodec::<Vec<u8>, Vec<u8>>::default();
-    let response = client
-        .unary(Request::new(answer(request)?), PathAndQuery::from_static(METHOD), codec)
-        .await?;
-    serde_json::from_slice(response.get_ref()).map_err(malformed)
+    let response =
+        client.unary(Request::new(request), PathAndQuery::from_static(S::METHOD), codec).await?;
+    Ok(response.into_inner())
 }
 
 type Handler = dyn Fn(Vec<u8>) -> BoxFuture<'static, Result<Vec<u8>>> + Send + Sync;
 
-/// The gRPC service that answers such requests.
+/// A gRPC service that answers bytes with bytes.
 #[derive(Clone)]
-pub struct ControlService(Arc<Handler>);
+pub struct BytesService<S>(Arc<Handler>, PhantomData<S>);
+
+/// The service that answers control requests.
+pub type ControlService = BytesService<Control>;
+
+impl<S> BytesService<S> {
+    pub(crate) fn of_bytes<F: Future<Output = Result<Vec<u8>>> + Send + 'static>(
+        handle: impl Fn(Vec<u8>) -> F + Send + Sync + 'static,
+    ) -> Self {
+        Self(Arc::new(move |request| handle(request).boxed()), PhantomData)
+    }
+}
 
 impl ControlService {
     /// `handle` gives the [`answer`] to each request.
     pub fn new<R: DeserializeOwned, F: Future<Output = Result<Vec<u8>>> + Send + 'static>(
         handle: impl Fn(R) -> F + Send + Sync + 'static,
     ) -> Self {
-        Self(Arc::new(move |json| {
+        Self::of_bytes(move |json| {
             let handled = serde_json::from_slice(&json).map(&handle).map_err(malformed);
-            async move { handled?.await }.boxed()
-        }))
+            async move { handled?.await }
+        })
     }
 }
 
-impl tonic::server::NamedService for ControlService {
-    const NAME: &'static str = SERVICE;
+impl<S: Named> tonic::server::NamedService for BytesService<S> {
+    const NAME: &'static str = S::SERVICE;
 }
 
-impl tower::Service<http::Request<Body>> for ControlService {
+impl<S> tower::Service<http::Request<Body>> for BytesService<S> {
     type Response = http::Response<Body>;
     type Error = Infallible;
     type Future = BoxFuture<'static, std::result::Result<Self::Response, Infallible>>;

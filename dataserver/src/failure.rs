@@ -61,6 +61,13 @@ fn classify_foreign(error: &(dyn StdError + 'static)) -> Error {
     if let Some(error) = error.downcast_ref::<ArrowError>() {
         return Error::new(ErrorKind::BadQuery, reword(&error.to_string()));
     }
+    match error.downcast_ref() {
+        Some(terrane_adts::Error::Unavailable(cause)) => {
+            return Error::new(ErrorKind::Unavailable, cause);
+        }
+        Some(terrane_adts::Error::Damaged(cause)) => return Error::new(ErrorKind::Corrupt, cause),
+        _ => {}
+    }
     let kind = match error.downcast_ref() {
         Some(Locked(_) | Io(..) | TooNew(..)) => ErrorKind::Unavailable,
         Some(Corrupt(..)) => ErrorKind::Corrupt,

@@ -1,7 +1,7 @@
 //! One process's place in a cluster: the tasks that it runs, and its streams from the others.
 //! The coordinator has one too, for the stages that read files and constants.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
@@ -19,12 +19,14 @@ use futures::stream::BoxStream;
 use futures::{StreamExt, TryFutureExt, TryStreamExt};
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
+use terrane_adts::cube::Reader;
 use terrane_client::transport::{Channel, Security, describe};
 use terrane_client::{Error, ErrorKind};
-use terrane_engine::OrFail;
 use terrane_engine::operators::{
     COORDINATOR, Codec, Counters, Network, NetworkAccess, TaskAddress,
 };
+use terrane_engine::{OrFail, TileAccess};
+use terrane_formats::FileAccess;
 use terrane_storage::catalog::{Member, ServerId};
 use tokio::runtime::Handle;
 use tonic::codegen::http::HeaderMap;
@@ -33,12 +35,22 @@ use uuid::Uuid;
 
 use crate::control::{self, Activity, ControlService, ToServer};
 use crate::task::TaskSettings;
+use crate::tiles::TileHost;
 use crate::{Compute, DataServer, classify};
 
 /// How much of a stream its consumer fetches ahead of the operator that reads it.
 const READ_AHEAD_BYTES: usize = 256 << 10;
 /// An error travels in a header, whose size is limited.
 const MAX_ERROR_BYTES: usize = 2000;
+
+/// What a process is in its cluster.
+#[derive(Debug)]
+pub enum Role {
+    /// The coordinator, which may open these outside files.
+    Coordinator(FileAccess),
+    /// A data server of the coordinator at this URL.
+    DataServer(String),
+}
 
 /// A coordinator or a data server, as a peer of the others.
 pub struct Node {
@@ -47,11 +59,15 @@ pub struct Node {
     id: AtomicU32,
     identity: Uuid,
     /// Where the coordinator is, unless it is this process.
-    coordinator: Option<String>,
+    pub(crate) coordinator: Option<String>,
+    /// The outside files that a coordinator may open.
+    files: Option<FileAccess>,
+    /// The data servers, as last heard of.
+    pub(crate) members: Mutex<BTreeMap<ServerId, Member>>,
     security: Security,
     compute: Compute,
     /// Connections are kept alive from here, since a busy query thread would look dead.
-    network_threads: Handle,
+    pub(crate) network_threads: Handle,
     channels: Mutex<HashMap<String, Channel>>,
     pub(crate) worker: Worker,
     functions: SessionState,
@@ -67,12 +83,11 @@ impl std::fmt::Debug for Node {
 
 impl Node {
     /// The network's work is done by the current Tokio runtime.
-    pub fn new(
-        identity: Uuid,
-        coordinator: Option<String>,
-        security: Security,
-        compute: Compute,
-    ) -> Arc<Self> {
+    pub fn new(identity: Uuid, role: Role, security: Security, compute: Compute) -> Arc<Self> {
+        let (coordinator, files) = match role {
+            Role::Coordinator(files) => (None, Some(files)),
+            Role::DataServer(coordinator) => (Some(coordinator), None),
+        };
         let functions = SessionStateBuilder::new()
             .with_runtime_env(compute.environment().clone())
             .with_default_features();
@@ -96,12 +111,26 @@ impl Node {
                 channels: Mutex::default(),
                 data: Mutex::default(),
                 counters: Counters::default(),
+                members: Mutex::default(),
                 identity,
                 coordinator,
+                files,
                 security,
                 compute,
             }
         })
+    }
+
+    /// Tells a coordinator's node where the data servers are now.
+    pub fn learn(&self, members: BTreeMap<ServerId, Member>) {
+        *self.members.lock() = members;
+    }
+
+    /// A reader of rasters and arrays for one query or task.
+    pub fn reader(&self) -> Arc<Reader> {
+        let data = self.data.lock().as_ref().map(|data| data.0.clone());
+        let host = TileHost::new(data, self.files.clone(), self.this.upgrade());
+        Arc::new(Reader::new(Arc::new(host), self.compute.tiles.clone()))
     }
 
     /// Makes this a data server.
@@ -133,8 +162,10 @@ impl Node {
     }
 
     /// The services that other processes of the cluster call.
-    pub fn routes(&self, control: ControlService) -> Routes {
-        Routes::new(self.worker.clone().into_worker_server()).add_service(control)
+    pub fn routes(self: &Arc<Self>, control: ControlService) -> Routes {
+        Routes::new(self.worker.clone().into_worker_server())
+            .add_service(control)
+            .add_service(self.clone().tile_service())
     }
 
     /// Lets plans that run under `config` be sent, and exchange rows.
@@ -156,6 +187,7 @@ impl Node {
         let mut state = self.functions.clone();
         settings.apply(state.config_mut());
         self.admit(state.config_mut())?;
+        state.config_mut().options_mut().extensions.insert(TileAccess(self.reader()));
         if let Some(data) = &*self.data.lock() {
             data.admit(state.config_mut());
         }
@@ -218,7 +250,7 @@ pub(crate) fn task_key(task: &TaskAddress) -> TaskKey {
 }
 
 /// Says on which server a failure arose, unless the query is at fault.
-fn blame(server: ServerId, url: &str, error: Error) -> Error {
+pub(crate) fn blame(server: ServerId, url: &str, error: Error) -> Error {
     match (error.kind(), server) {
         (ErrorKind::BadQuery, _) => error,
         (kind, COORDINATOR) => Error::new(kind, format!("the coordinator: {error}")),

@@ -36,6 +36,12 @@ impl Resources {
         self.memory() / 4
     }
 
+    /// Tiles are large and quick to decode again, so their cache stays small on a big machine.
+    /// Below the least, reading across the strips of a wide file would decode each many times.
+    pub(crate) fn tile_cache_bytes(&self) -> usize {
+        (self.memory() / 8).clamp(96 << 20, 384 << 20)
+    }
+
     /// The one pool that all operators of all queries account to.
     pub(crate) fn environment(&self) -> Result<Arc<RuntimeEnv>> {
         let pool = FairSpillPool::new(self.memory() - self.cache_bytes());

@@ -13,7 +13,7 @@ use terrane_storage::{Folder, Identity};
 use uuid::Uuid;
 
 use crate::control::{self, ControlService, ToCoordinator, ToServer, answer};
-use crate::{Compute, DataServer, Node, Resources, classify};
+use crate::{Compute, DataServer, Node, Resources, Role, classify};
 
 const RETRY_AFTER: Duration = Duration::from_millis(200);
 
@@ -77,7 +77,7 @@ pub async fn serve_data(
     };
     let id = insist(&channel, &coordinator, request, &tell).await?;
 
-    let node = Node::new(identity.server, Some(coordinator), security, compute.clone());
+    let node = Node::new(identity.server, Role::DataServer(coordinator), security, compute.clone());
     node.hold(id, DataServer::new(id, disk, &resources));
     let answering = node.clone();
     let control =

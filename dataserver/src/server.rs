@@ -4,15 +4,18 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::prelude::SessionConfig;
+use terrane_adts::cube::Reader;
 use terrane_engine::{LocalServer, OrFail};
+use terrane_formats::FileAccess;
 use terrane_storage::catalog::{FileId, Fragment, ServerId, Table};
 use terrane_storage::{Disk, FragmentReader, LoadId, Store};
 
-use crate::Resources;
+use crate::tiles::TileHost;
+use crate::{Compute, Resources};
 
 /// One data server. It knows nothing of tables: each request describes what it touches.
 #[derive(Debug, Clone)]
-pub struct DataServer(Arc<LocalServer>);
+pub struct DataServer(pub(crate) Arc<LocalServer>);
 
 impl DataServer {
     /// A server over the data files of `disk`.
@@ -24,6 +27,12 @@ impl DataServer {
     /// Lets operators that run under `config` reach this server's files.
     pub fn admit(&self, config: &mut SessionConfig) {
         config.set_extension(self.0.clone());
+    }
+
+    /// A reader for one query of an embedded database, which may open `files`.
+    pub fn reader(&self, compute: &Compute, files: FileAccess) -> Arc<Reader> {
+        let host = TileHost::new(Some(self.0.clone()), Some(files), None);
+        Arc::new(Reader::new(Arc::new(host), compute.tiles.clone()))
     }
 
     /// Every data file, garbage included, and whether a write may yet add more. A cancelled write

@@ -9,7 +9,7 @@ use arrow::util::display::array_value_to_string;
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
 use datafusion::physical_plan::PhysicalExpr;
 use terrane_adts::Circle;
-use terrane_adts::column::{circle_array, is_circle, is_geometry, is_spatial};
+use terrane_adts::column::{circle_array, is_circle, is_geometry, is_ndarray, is_spatial};
 use terrane_storage::catalog::{Column, TableDefinition};
 
 use crate::declare::to_geometry;
@@ -92,7 +92,9 @@ fn fit(array: &ArrayRef, column: &Column) -> std::result::Result<ArrayRef, Misfi
         new_null_array(wanted, array.len())
     } else if is_circle(wanted) && given.is_string() {
         parse_circles(array)?
-    } else if is_spatial(given) || is_spatial(wanted) || !can_cast_types(given, wanted) {
+    } else if [given, wanted].iter().any(|of| is_spatial(of) || is_ndarray(of))
+        || !can_cast_types(given, wanted)
+    {
         let (given, wanted) = (type_name(given), column_type_name(column));
         return Err(Misfit {
             row: None,

@@ -10,6 +10,7 @@ mod declare;
 mod error;
 mod registry;
 mod server;
+mod tiles;
 mod type_name;
 
 pub use conform::{Conformer, Misfit};
@@ -17,4 +18,5 @@ pub use declare::{Description, Example};
 pub use error::OrFail;
 pub use registry::{descriptions, scalar_function, with_functions};
 pub use server::LocalServer;
+pub use tiles::{CancelOnDrop, TileAccess};
 pub use type_name::{column_type_name, type_name};

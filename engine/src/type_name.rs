@@ -1,7 +1,7 @@
 //! Arrow types by their SQL names.
 
 use arrow::datatypes::DataType;
-use terrane_adts::column::{is_circle, is_geometry};
+use terrane_adts::column::{is_circle, is_geometry, is_ndarray, is_raster};
 use terrane_storage::catalog::Column;
 
 /// A column's type as `CREATE TABLE` spells it.
@@ -18,6 +18,8 @@ pub fn type_name(data_type: &DataType) -> String {
     let name = match data_type {
         _ if is_geometry(data_type) => "GEOMETRY",
         _ if is_circle(data_type) => "CIRCLE",
+        _ if is_raster(data_type) => "RASTER",
+        _ if is_ndarray(data_type) => "NDARRAY",
         Null => "NULL",
         Boolean => "BOOLEAN",
         Int8 => "TINYINT",

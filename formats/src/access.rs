@@ -69,7 +69,7 @@ impl FileAccess {
         }
         let mut files = Vec::new();
         for path in matches {
-            if self.check(&path)?.is_file() {
+            if self.check(&path)?.is_file() || crate::gridded::is_zarr(&path, self) {
                 files.push(path);
             }
         }

@@ -1,17 +1,19 @@
 //! The files that a path or glob names, as one table.
 
 use std::collections::HashMap;
+use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, new_null_array};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{Field, Schema, SchemaRef};
+use terrane_adts::column::holds_cubes;
 
 use crate::error::bail;
 use crate::layer::{BATCH_ROWS, Chunk, ChunkReader, Column, Layer};
 use crate::source::Source;
 use crate::union::Union;
-use crate::{Error, FileAccess, ReadOptions, Result, format, shapefile};
+use crate::{Content, Error, FileAccess, ReadOptions, Result, format, gridded, shapefile};
 
 /// One or more files, read as one table. Columns are matched by name, and are NULL in a file that
 /// lacks them.
@@ -59,11 +61,8 @@ impl Dataset {
         let (mut union, mut files, mut splits) = (Union::default(), Vec::new(), Vec::new());
         let mut byte_size = 0;
         for path in paths {
-            let source = Source::open(&path, options, access)
-                .map_err(|error| error.in_file(&path.to_string_lossy()))?;
-            let name = source.name().clone();
-            byte_size += source.approximate_size();
-            let layer = format::open(source, options).map_err(|error| error.in_file(&name))?;
+            let (name, size, layer) = open_file(&path, options, access)?;
+            byte_size += size;
             let positions = union.add(layer.columns()).map_err(|error| error.in_file(&name))?;
             let mut start = 0_u64;
             for (index_in_file, count) in layer.split_rows().into_iter().enumerate() {
@@ -147,6 +146,26 @@ impl Dataset {
             Some(next)
         })))
     }
+}
+
+/// A file's name and size, and the table that it holds.
+fn open_file(
+    path: &Path,
+    options: &ReadOptions,
+    access: &FileAccess,
+) -> Result<(Arc<str>, u64, Box<dyn Layer>)> {
+    let given = path.to_string_lossy();
+    if gridded::is_zarr(path, access) && options.content != Some(Content::Table) {
+        let layer =
+            gridded::open_arrays(path, access, options).map_err(|error| error.in_file(&given))?;
+        return Ok((given.into(), 0, layer));
+    }
+    let source = Source::open(path, options, access).map_err(|error| error.in_file(&given))?;
+    let (name, size) = (source.name().clone(), source.approximate_size());
+    let layer = format::open(source, options).map_err(|error| error.in_file(&name))?;
+    // The rows of a raster or an array only refer to its cells.
+    let holds_cells = layer.columns().iter().any(|column| holds_cubes(&column.data_type));
+    Ok((name, if holds_cells { 0 } else { size }, layer))
 }
 
 /// Brings a layer's chunks to the table's columns and types.

@@ -3,7 +3,7 @@
 use crate::error::bail;
 use crate::layer::Layer;
 use crate::source::Source;
-use crate::{ReadOptions, Result, csv, geojson, parquet, shapefile};
+use crate::{ArrayFile, Content, ReadOptions, Result, csv, geojson, gridded, parquet, shapefile};
 
 /// A format that can be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +16,10 @@ pub enum Format {
     Parquet,
     /// An ESRI Shapefile, or its dBASE table alone.
     Shapefile,
+    /// GeoTIFF, or a plain TIFF.
+    GeoTiff,
+    /// NetCDF, classic or version 4.
+    NetCdf,
 }
 
 struct Registration {
@@ -56,6 +60,20 @@ const FORMATS: &[Registration] = &[
         recognises: |start| start.starts_with(&shapefile::MAGIC),
         open: shapefile::open,
     },
+    Registration {
+        format: Format::GeoTiff,
+        name: "geotiff",
+        extensions: &["tif", "tiff", "cog"],
+        recognises: gridded::geotiff::recognises,
+        open: gridded::open_raster,
+    },
+    Registration {
+        format: Format::NetCdf,
+        name: "netcdf",
+        extensions: &["nc", "nc4", "cdf"],
+        recognises: ArrayFile::recognises,
+        open: |source, options| gridded::open_arrays(source.origin().0, source.origin().1, options),
+    },
 ];
 
 /// A name, extensions, and the bytes that such files start with.
@@ -66,8 +84,6 @@ const UNSUPPORTED: &[Signature] = &[
     ("GeoPackage or SQLite", &["gpkg", "sqlite"], &[b"SQLite format 3\0"]),
     ("FlatGeobuf", &["fgb"], &[b"fgb\x03"]),
     ("a spreadsheet workbook", &["xlsx", "xls", "ods"], &[b"\xd0\xcf\x11\xe0"]),
-    ("TIFF", &["tif", "tiff"], &[b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"]),
-    ("NetCDF or HDF", &["nc"], &[b"CDF\x01", b"CDF\x02", b"\x89HDF"]),
     ("an image or PDF", &[], &[b"\x89PNG", b"\xff\xd8\xff", b"%PDF-"]),
     (
         "XML or HTML",
@@ -90,6 +106,15 @@ impl Format {
         let found =
             FORMATS.iter().find(|f| f.name == name || f.extensions.contains(&name.as_str()));
         found.map(|registration| registration.format)
+    }
+
+    pub(crate) fn is_gridded(self) -> bool {
+        matches!(self, Self::GeoTiff | Self::NetCdf)
+    }
+
+    /// Whether its files can give what is asked for.
+    pub(crate) fn holds(self, content: Option<Content>) -> bool {
+        content.is_none_or(|content| self.is_gridded() != (content == Content::Table))
     }
 
     pub(crate) fn names() -> String {
@@ -121,6 +146,7 @@ pub(crate) fn open(source: Source, options: &ReadOptions) -> Result<Box<dyn Laye
     let claimed = options.format.or_else(|| Format::from_name(&extension)).and_then(registered);
     let found = FORMATS.iter().find(|format| (format.recognises)(&start));
     let is_plain_text = matches!(extension.as_str(), "" | "txt" | "dat");
+    check_content(found.or(claimed).map(|known| known.format), options)?;
     match (claimed, found) {
         (Some(claimed), Some(found)) if claimed.format != found.format => {
             let (claimed, found) = (claimed.name, found.name);
@@ -131,5 +157,15 @@ pub(crate) fn open(source: Source, options: &ReadOptions) -> Result<Box<dyn Laye
         (None, None) => {
             bail!("the format is unknown; set the option format to one of {}", Format::names())
         }
+    }
+}
+
+/// Fails if a table is asked of a file of cells, or cells of a table.
+fn check_content(format: Option<Format>, options: &ReadOptions) -> Result<()> {
+    match format {
+        _ if format.unwrap_or(Format::Csv).holds(options.content) => Ok(()),
+        Some(Format::GeoTiff) => bail!("this is a raster: use read_raster"),
+        Some(Format::NetCdf) => bail!("this is NetCDF or HDF: use read_array"),
+        _ => bail!("this is not GeoTIFF, NetCDF or Zarr, which rasters and arrays are read from"),
     }
 }

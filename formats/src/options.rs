@@ -5,7 +5,7 @@ use crate::error::{bail, quote};
 use crate::{Error, Format, Result};
 
 const NAMES: &str = "format, layer, encoding, srid, delimiter, quote, header, skip, null, \
-                     decimal, date_order, all_text, geometry, x, y";
+                     decimal, date_order, all_text, geometry, x, y, variable, scaled";
 
 /// How to read a date such as 01/02/2024.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,6 +14,17 @@ pub enum DateOrder {
     DayFirst,
     /// The second of January.
     MonthFirst,
+}
+
+/// What a file's rows are to hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    /// Columns and shapes.
+    Table,
+    /// A raster each.
+    Raster,
+    /// An array each.
+    Array,
 }
 
 /// Options for reading. What is left unset is detected; what a format has no use for is ignored.
@@ -27,6 +38,12 @@ pub struct ReadOptions {
     pub encoding: Option<String>,
     /// The SRID to label all geometry with, in place of the file's.
     pub srid: Option<i32>,
+    /// What the rows must hold. Rasters and arrays are turned into each other to suit.
+    pub content: Option<Content>,
+    /// Arrays: the one variable to read.
+    pub variable: Option<String>,
+    /// Rasters and arrays: give the stored numbers, without their scale and offset.
+    pub unscaled: bool,
     /// CSV: columns stay text. The geometry column is still made.
     pub all_text: bool,
     /// CSV: what separates fields.
@@ -74,6 +91,8 @@ impl ReadOptions {
                 self.format = Some(Format::from_name(value).ok_or_else(valid)?);
             }
             "layer" => self.layer = Some(value.into()),
+            "variable" => self.variable = Some(value.into()),
+            "scaled" => self.unscaled = !flag()?,
             "encoding" => self.encoding = Some(Encoding::named(value).map(|_| value.into())?),
             "srid" => {
                 let srid = value.parse().ok().filter(|srid| *srid >= 0);

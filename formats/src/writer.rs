@@ -2,17 +2,21 @@
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use tempfile::NamedTempFile;
+use terrane_adts::column::holds_cubes;
+use terrane_adts::cube::Reader;
 
 use crate::access::local_path;
 use crate::error::bail;
+use crate::gridded::RasterWriter;
 use crate::parquet::ParquetWriter;
 use crate::{FileAccess, Format, Result, TextFormat, TextWriter, format};
 
-const WRITABLE: &str = "files are written as .parquet, .geojson, .csv or .jsonl";
+const WRITABLE: &str = "files are written as .parquet, .geojson, .csv, .jsonl or .tif";
 
 /// Writes a temporary file beside the target, which [`Self::finish`] syncs and renames. Dropping
 /// the writer instead removes the temporary file and leaves the target as it was.
@@ -22,11 +26,19 @@ pub struct FileWriter {
     encoder: Option<Encoder>,
     temporary: NamedTempFile,
     target: PathBuf,
+    reader: Option<Arc<Reader>>,
 }
 
 enum Encoder {
     Parquet(Box<ParquetWriter>),
     Text(TextWriter<File>),
+    Raster(RasterWriter),
+}
+
+enum Target {
+    Parquet,
+    Text(TextFormat),
+    GeoTiff,
 }
 
 impl FileWriter {
@@ -40,19 +52,32 @@ impl FileWriter {
         let create = || {
             let given = local_path(path)?;
             let target = access.check(&given)?;
-            let text_format = text_format(&given, format)?;
+            let kind = target_format(&given, format)?;
+            let cells = schema.fields().iter().find(|field| holds_cubes(field.data_type()));
+            if let (Some(field), Target::Parquet | Target::Text(_)) = (cells, &kind) {
+                bail!(
+                    "column {} has rasters or arrays: write a raster as .tif, or its cells as rows",
+                    field.name()
+                );
+            }
             if path.ends_with('/') || fs::metadata(&target).is_ok_and(|found| !found.is_file()) {
                 bail!("the target is a folder or device, not a regular file");
             }
             let temporary = temporary_beside(&target)?;
             let file = temporary.as_file().try_clone()?;
-            let encoder = match text_format {
-                Some(format) => Encoder::Text(TextWriter::new(file, format, schema)?),
-                None => Encoder::Parquet(Box::new(ParquetWriter::new(file, &schema)?)),
+            let encoder = match kind {
+                Target::Text(format) => Encoder::Text(TextWriter::new(file, format, schema)?),
+                Target::Parquet => Encoder::Parquet(Box::new(ParquetWriter::new(file, &schema)?)),
+                Target::GeoTiff => Encoder::Raster(RasterWriter::new(file, &schema)?),
             };
-            Ok(Self { name: path.into(), encoder: Some(encoder), temporary, target })
+            Ok(Self { name: path.into(), encoder: Some(encoder), temporary, target, reader: None })
         };
         create().map_err(|error| error.in_file(path))
+    }
+
+    /// Lets it write a raster, whose cells `reader` fetches.
+    pub fn reading_with(self, reader: Arc<Reader>) -> Self {
+        Self { reader: Some(reader), ..self }
     }
 
     /// Appends rows.
@@ -60,6 +85,7 @@ impl FileWriter {
         let outcome = match &mut self.encoder {
             Some(Encoder::Parquet(writer)) => writer.write(batch),
             Some(Encoder::Text(writer)) => writer.write(batch),
+            Some(Encoder::Raster(writer)) => writer.write(batch),
             None => Err(already_failed()),
         };
         self.encoder.take_if(|_| outcome.is_err());
@@ -72,6 +98,7 @@ impl FileWriter {
             match self.encoder.ok_or_else(already_failed)? {
                 Encoder::Parquet(writer) => writer.finish()?,
                 Encoder::Text(writer) => drop(writer.finish()?),
+                Encoder::Raster(writer) => writer.finish(self.reader.as_deref())?,
             }
             self.temporary.as_file().sync_all()?;
             self.temporary.persist(&self.target).map_err(|failure| failure.error)?;
@@ -88,15 +115,20 @@ fn already_failed() -> crate::Error {
     crate::Error::new("an earlier write failed")
 }
 
-/// The text format to write, or `None` for Parquet.
-fn text_format(path: &Path, format: Option<Format>) -> Result<Option<TextFormat>> {
+fn target_format(path: &Path, format: Option<Format>) -> Result<Target> {
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     Ok(match (format, extension.as_str()) {
         (_, "gz" | "zip") => bail!("writing compressed files is not supported; {WRITABLE}"),
-        (Some(Format::Csv), _) | (None, "csv") => Some(TextFormat::Csv),
-        (None, "jsonl" | "ndjson") => Some(TextFormat::JsonLines),
-        (Some(Format::GeoJson), _) | (None, "geojson" | "json") => Some(TextFormat::GeoJson),
-        (Some(Format::Parquet), _) | (None, "parquet" | "geoparquet") => None,
+        (Some(Format::Csv), _) | (None, "csv") => Target::Text(TextFormat::Csv),
+        (None, "jsonl" | "ndjson") => Target::Text(TextFormat::JsonLines),
+        (Some(Format::GeoJson), _) | (None, "geojson" | "json") => {
+            Target::Text(TextFormat::GeoJson)
+        }
+        (Some(Format::Parquet), _) | (None, "parquet" | "geoparquet") => Target::Parquet,
+        (Some(Format::GeoTiff), _) | (None, "tif" | "tiff") => Target::GeoTiff,
+        (Some(Format::NetCdf), _) | (None, "nc") => {
+            bail!("writing NetCDF is not supported; {WRITABLE}")
+        }
         (Some(Format::Shapefile), _) | (None, "shp") => {
             bail!("writing Shapefiles is not supported; {WRITABLE}")
         }

@@ -10,12 +10,14 @@ mod disk;
 mod error;
 mod fragment;
 mod identity;
+mod pack;
 mod store;
 
 pub use disk::{Disk, DiskFile, Folder};
 pub use error::{Error, Result};
 pub use fragment::{FragmentReader, KeyRanges, check_storable};
 pub use identity::Identity;
+pub use pack::PackFile;
 pub use store::{LoadId, Store};
 
 /// The version of everything on disk. Files of a later version are refused.

@@ -23,3 +23,14 @@ fn coordinate_systems() {
     check("run.py", &["crs.jsonl"]);
     check("run.py", &["reported.jsonl", "--only", "axis_order/"]);
 }
+
+#[test]
+fn raster_functions() {
+    check("run.py", &["raster.jsonl"]);
+    check("run.py", &["reported.jsonl", "--only", "raster_"]);
+}
+
+#[test]
+fn raster_and_array_files() {
+    check("files.py", &["--kind", "raster", "--kind", "array"]);
+}

@@ -13,4 +13,5 @@ mod indexes;
 mod memory;
 mod scripts;
 mod shapes;
+mod tiles;
 mod world;

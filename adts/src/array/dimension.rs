@@ -43,3 +43,29 @@ pub struct CalendarTime {
     /// Since midnight.
     pub microseconds: u64,
 }
+
+impl Dimension {
+    /// A dimension without coordinates.
+    pub fn plain(name: &str) -> Self {
+        Self { name: name.to_owned(), axis: None, coordinates: None }
+    }
+}
+
+impl Coordinates {
+    pub(super) fn count(&self) -> usize {
+        match self {
+            Self::Numbers(all) => all.len(),
+            Self::Times(all) => all.len(),
+        }
+    }
+}
+
+impl std::fmt::Display for CalendarTime {
+    /// ISO 8601, to the second unless there is a fraction.
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (seconds, fraction) = (self.microseconds / 1_000_000, self.microseconds % 1_000_000);
+        write!(f, "{:04}-{:02}-{:02}", self.year, self.month, self.day)?;
+        write!(f, "T{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)?;
+        if fraction == 0 { Ok(()) } else { write!(f, ".{fraction:06}") }
+    }
+}

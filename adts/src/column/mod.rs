@@ -6,6 +6,7 @@
 mod circle;
 mod constraint;
 mod geometry;
+mod gridded;
 mod point;
 mod size;
 mod spatial;
@@ -15,6 +16,7 @@ pub use constraint::GeometryConstraint;
 pub use geometry::{
     GeometryBuilder, GeometryColumn, geometry_array, geometry_from_wkb, geometry_type, is_geometry,
 };
+pub use gridded::{Gridded, holds_cubes, is_ndarray, is_raster};
 pub use point::point_array;
 pub use size::{compact, logical_bytes};
-pub use spatial::{SpatialColumn, is_spatial};
+pub use spatial::{SpatialColumn, is_spatial, mentioned_srids, spatial_parts};

@@ -1,18 +1,49 @@
 //! Any column whose values have a place, as indexes and joins see it.
 
-use arrow_array::Array;
+use std::collections::BTreeSet;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int32Type;
+use arrow_array::{Array, ArrayRef, make_array};
 use arrow_schema::DataType;
 
-use super::{CircleColumn, GeometryColumn, is_circle, is_geometry};
+use super::gridded::footprints;
+use super::{CircleColumn, GeometryColumn, is_circle, is_geometry, is_ndarray, is_raster};
 use crate::topology::{EdgeIndex, Operand};
 use crate::{Rect, Result};
 
 /// Whether values of this type have a bounding box and an SRID.
 pub fn is_spatial(data_type: &DataType) -> bool {
-    is_geometry(data_type) || is_circle(data_type)
+    is_geometry(data_type) || is_circle(data_type) || is_raster(data_type)
 }
 
-/// Typed access to a column of geometries or circles. Cloning shares the data.
+/// The arrays of spatial values and of `NDARRAY`s in `array`, at any depth.
+pub fn spatial_parts(array: &ArrayRef) -> Vec<ArrayRef> {
+    if is_spatial(array.data_type()) || is_ndarray(array.data_type()) {
+        return vec![array.clone()];
+    }
+    let data = array.to_data();
+    data.child_data().iter().flat_map(|part| spatial_parts(&make_array(part.clone()))).collect()
+}
+
+/// The SRIDs in these columns, at any depth, perhaps with some of rows that are NULL or sliced off.
+pub fn mentioned_srids(columns: &[ArrayRef]) -> BTreeSet<i32> {
+    let mut all = BTreeSet::new();
+    for part in columns.iter().flat_map(spatial_parts) {
+        if let Some(srids) = part.as_struct().column_by_name("srid") {
+            all.extend(
+                srids
+                    .as_primitive::<Int32Type>()
+                    .values()
+                    .chunk_by(PartialEq::eq)
+                    .map(|run| run[0]),
+            );
+        }
+    }
+    all
+}
+
+/// Typed access to a column of geometries, circles or rasters' footprints. Cloning shares the data.
 #[derive(Debug, Clone)]
 pub struct SpatialColumn {
     values: Values,
@@ -30,6 +61,9 @@ impl SpatialColumn {
     pub fn new(array: &dyn Array) -> Result<Self> {
         let values = match is_circle(array.data_type()) {
             true => Values::Circles(CircleColumn::new(array)?),
+            false if is_raster(array.data_type()) => {
+                Values::Geometries(GeometryColumn::new(&footprints(array)?)?)
+            }
             false => Values::Geometries(GeometryColumn::new(array)?),
         };
         Ok(Self { values, rows: array.len() })

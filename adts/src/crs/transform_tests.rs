@@ -58,7 +58,12 @@ fn agrees_with_proj_there_and_back() {
     for &(system, place, point) in CASES {
         let tolerance = if system == "4807" { 1e-7 } else { 0.01 };
         assert_near(transform("4326", system, place), point, tolerance, system);
-        assert_near(transform(system, "4326", point), place, 1e-7 / place[1].to_radians().cos(), system);
+        assert_near(
+            transform(system, "4326", point),
+            place,
+            1e-7 / place[1].to_radians().cos(),
+            system,
+        );
     }
 }
 

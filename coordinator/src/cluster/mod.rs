@@ -3,19 +3,20 @@
 mod report;
 mod schedule;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use datafusion::common::Result;
 use terrane_dataserver::control::{ControlService, ToCoordinator, answer};
-use terrane_dataserver::{Compute, Node, Progress, ServerOptions, bad_query, classify};
+use terrane_dataserver::{Compute, Node, Progress, Role, ServerOptions, bad_query, classify};
 use terrane_engine::OrFail;
 use terrane_formats::FileAccess;
 use terrane_storage::Folder;
 use terrane_storage::catalog::{Cluster, Member, ServerId};
 use uuid::Uuid;
 
-pub(crate) use self::report::describe;
+pub(crate) use self::report::{describe, describe_tiles};
 pub(crate) use self::schedule::Query;
 use crate::coordinator::Coordinator;
 use crate::servers::Servers;
@@ -28,34 +29,47 @@ pub async fn serve(
 ) -> crate::Result<()> {
     let ServerOptions { folder, listen, security, resources } = options;
     let listener = security.listen(&listen).await?;
+    let files = FileAccess::Under(roots);
     let open = || -> Result<_> {
         let disk = Arc::new(Folder::lock(&folder).or_fail()?);
         let (compute, threads) = Compute::start(&resources)?;
-        let node = Node::new(Uuid::nil(), None, security, compute.clone());
+        let node =
+            Node::new(Uuid::nil(), Role::Coordinator(files.clone()), security, compute.clone());
         let coordinator =
             Arc::new(Coordinator::open(disk, Servers::Cluster(node.clone()), compute)?);
         Ok((found_cluster(&coordinator)?, coordinator, node, threads))
     };
     let (cluster, coordinator, node, _threads) = open().map_err(|error| classify(&error))?;
 
-    let registrar = coordinator.clone();
+    node.learn(members(&coordinator));
+    let (registrar, own) = (coordinator.clone(), node.clone());
     let control = ControlService::new(move |request| {
         std::future::ready(match request {
             ToCoordinator::Cluster => answer(&cluster),
             ToCoordinator::FindCrs(srid) => terrane_dataserver::find_crs(srid),
             ToCoordinator::AnnounceCrs(definition) => terrane_dataserver::learn_crs(&definition),
+            ToCoordinator::Members => answer(&members(&registrar)),
             ToCoordinator::Register { cluster, member, version } => {
                 register(&registrar, cluster, member, &version)
                     .map_err(|error| classify(&error))
+                    .inspect(|_| own.learn(members(&registrar)))
                     .and_then(|id| answer(&id))
             }
         })
     });
-    let routes = node
-        .routes(control)
-        .add_service(crate::flight::service(coordinator, FileAccess::Under(roots)));
+    let routes = node.routes(control).add_service(crate::flight::service(coordinator, files));
     tell(Progress::Ready(format!("grpc://{}", listener.address())));
     listener.serve(routes).await
+}
+
+fn members(coordinator: &Coordinator) -> BTreeMap<ServerId, Member> {
+    coordinator
+        .catalog
+        .snapshot()
+        .cluster
+        .as_ref()
+        .map(|cluster| cluster.members.clone())
+        .unwrap_or_default()
 }
 
 /// The cluster's id, which a new coordinator makes up.

@@ -1,10 +1,12 @@
 //! A query's stages as `EXPLAIN` shows them.
 
+use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use datafusion::physical_plan::display::DisplayableExecutionPlan;
 use datafusion::physical_plan::metrics::{Metric, MetricsSet};
-use terrane_engine::operators::{COORDINATOR, OPERATOR_LABEL, TaskAddress};
+use terrane_adts::cube::TileCounts;
+use terrane_engine::operators::{COORDINATOR, OPERATOR_LABEL, SERVER_LABEL, TaskAddress};
 use terrane_storage::catalog::ServerId;
 
 use super::Query;
@@ -83,4 +85,23 @@ pub(crate) fn describe(query: &Query, counted: &[(TaskAddress, MetricsSet)]) -> 
         }
     }
     text
+}
+
+/// A line for each server that touched tiles, for the tasks or for the coordinator's own operators.
+pub(crate) fn describe_tiles(
+    mut all: BTreeMap<ServerId, TileCounts>,
+    counted: &[(TaskAddress, MetricsSet)],
+) -> String {
+    for metric in counted.iter().flat_map(|(_, metrics)| metrics.iter()) {
+        let server = metric.labels().iter().find(|label| label.name() == SERVER_LABEL);
+        if let Some(server) = server.and_then(|label| label.value().parse().ok()) {
+            let TileCounts { read, pulled } = all.entry(server).or_default();
+            *if metric.value().name() == "tiles_read" { read } else { pulled } +=
+                metric.value().as_usize();
+        }
+    }
+    let line = |(server, TileCounts { read, pulled })| {
+        format!("Tiles on {}: tiles_read={read}, tiles_pulled={pulled}\n", names([server]))
+    };
+    all.into_iter().map(line).collect()
 }

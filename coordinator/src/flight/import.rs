@@ -8,9 +8,13 @@ use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::StreamExt;
 use terrane_adts::Circle;
-use terrane_adts::column::{CircleColumn, GeometryColumn, is_circle};
+use terrane_adts::array::NdArray;
+use terrane_adts::column::{
+    CircleColumn, GeometryColumn, Gridded, is_circle, is_ndarray, is_raster, spatial_parts,
+};
 use terrane_adts::geometry::is_canonical_wkb;
-use terrane_client::wire;
+use terrane_adts::raster::Raster;
+
 use terrane_dataserver::bad_query;
 use terrane_engine::OrFail;
 use terrane_formats::ImportedColumn;
@@ -33,9 +37,9 @@ pub(super) fn rows(given: Rows) -> Result<(SendableRecordBatchStream, Vec<Option
         let mut arrays = Vec::new();
         for (column, given) in columns.iter().zip(batch.columns()) {
             let array = column.read(given, rows_before).or_fail()?;
-            if !column.is_geoarrow() && !wire::spatial_parts(&array).iter().all(is_well_formed) {
+            if !column.is_geoarrow() && !spatial_parts(&array).iter().all(is_well_formed) {
                 return Err(bad_query(format!(
-                    "column {} has a malformed geometry or circle: send geometry as GeoArrow",
+                    "column {} has a malformed geometry, circle, raster or array: send geometry as GeoArrow",
                     column.field().name()
                 )));
             }
@@ -55,6 +59,16 @@ fn is_well_formed(shapes: &ArrayRef) -> bool {
             let mut circles = (0..shapes.len()).filter_map(|row| column.get(row));
             circles.all(|circle| Circle::new(circle.center, circle.radius, circle.srid).is_ok())
         });
+    }
+    if is_ndarray(shapes.data_type()) {
+        return NdArray::from_column(shapes).is_ok();
+    }
+    if is_raster(shapes.data_type()) {
+        // Its footprint is what indexes see, so it must be the raster's own.
+        let remade = Raster::from_column(shapes).and_then(|rasters| {
+            Raster::to_column(&Vec::from_iter(rasters.iter().map(Option::as_deref)))
+        });
+        return remade.is_ok_and(|remade| *remade == **shapes);
     }
     GeometryColumn::new(shapes)
         .is_ok_and(|column| column.to_wkb().iter().flatten().all(is_canonical_wkb))

@@ -9,7 +9,8 @@ use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawBinaryExpr};
 use datafusion::logical_expr::{Expr, ExprSchemable};
 use datafusion::sql::sqlparser::ast::{self, BinaryOperator};
-use terrane_adts::column::{is_geometry, is_spatial};
+use terrane_adts::column::{is_geometry, is_raster, is_spatial};
+use terrane_engine::aggregates::raster_union;
 use terrane_engine::scalar_function;
 
 use super::ast::{string, take};
@@ -109,6 +110,13 @@ fn use_exact_literals(expr: &mut Expr, exact: Expr, schema: &DFSchema) {
 }
 
 fn choose_function(first: Expr, other: &str, schema: &DFSchema) -> Result<Expr> {
+    if let Expr::AggregateFunction(mut call) = first.clone().unalias()
+        && other == "st_union"
+        && call.params.args.iter().all(|given| given.get_type(schema).is_ok_and(|t| is_raster(&t)))
+    {
+        call.func = raster_union();
+        return Ok(Expr::AggregateFunction(call));
+    }
     let (arguments, is_for_other_types) = match first.clone().unalias() {
         Expr::ScalarFunction(call) => {
             let is_foreign = scalar_function(call.name()).is_err();

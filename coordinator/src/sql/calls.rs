@@ -4,18 +4,20 @@ use datafusion::common::Result;
 use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::ast::{
     BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentClause,
-    FunctionArguments, Ident, ObjectName, OrderByExpr, OrderByOptions,
+    FunctionArgumentList, FunctionArguments, Ident, ObjectName, OrderByExpr, OrderByOptions,
 };
 use terrane_dataserver::bad_query;
-use terrane_engine::aggregates::name_beside_scalar;
+use terrane_engine::aggregates::{RASTER_UNION, name_beside_scalar};
 
-use super::ast::is_text;
+use super::ast::{call, is_text};
 use super::by_type::{or_function, with_shapes};
 use super::literals::read_as_bytes;
 
 /// `x.f(a)` is `f(x, a)`, else `ST_f(x, a)`.
 pub(super) fn method(receiver: Expr, mut function: Function, state: &SessionState) -> Result<Expr> {
     let name = function.name.to_string().to_lowercase();
+    // The function of this name is the aggregate, but Paradise's method is of one raster.
+    let name = if name == "average" { "st_mean".to_owned() } else { name };
     let spatial = format!("st_{name}");
     let exists = |name: &&String| {
         state.scalar_functions().contains_key(*name)
@@ -44,6 +46,7 @@ pub(super) fn resolve(call: &mut Expr, state: &SessionState) -> Result<()> {
     let name = function.name.to_string().to_lowercase();
     let is_window = function.over.is_some();
     let FunctionArguments::List(list) = &mut function.args else { return Ok(()) };
+    let has_method = is_raster_union(&list.args);
     let mut arguments = list.args.iter_mut().filter_map(|argument| match argument {
         FunctionArg::Unnamed(FunctionArgExpr::Expr(argument)) => Some(argument),
         _ => None,
@@ -57,6 +60,8 @@ pub(super) fn resolve(call: &mut Expr, state: &SessionState) -> Result<()> {
         "coalesce" | "nullif" | "ifnull" | "nvl" if arguments.any(|value| is_text(value)) => {
             with_shapes(call);
         }
+        "st_union" if has_method => rename(function, RASTER_UNION),
+        "st_mapalgebra" => gather_rasters(list),
         // `ST_Union` and its like are aggregates when given one argument that is not a list.
         _ if name.starts_with("st_")
             && arguments.count() == 1
@@ -68,6 +73,32 @@ pub(super) fn resolve(call: &mut Expr, state: &SessionState) -> Result<()> {
         _ => {}
     }
     Ok(())
+}
+
+fn unnamed(argument: &FunctionArg) -> Option<&Expr> {
+    if let FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) = argument { Some(expr) } else { None }
+}
+
+/// Whether the second of two arguments is a word such as 'mean', which no geometry is written as.
+fn is_raster_union(arguments: &[FunctionArg]) -> bool {
+    let [_, method] = arguments else { return false };
+    let Some(Expr::Value(method)) = unnamed(method) else { return false };
+    method
+        .value
+        .clone()
+        .into_string()
+        .is_some_and(|word| word.len() < 12 && word.chars().all(char::is_alphabetic))
+}
+
+/// Puts more than three rasters into a list, since a function has a fixed number of arguments.
+fn gather_rasters(list: &mut FunctionArgumentList) {
+    let computed =
+        list.args.iter().map_while(unnamed).take_while(|it| !matches!(it, Expr::Value(_)));
+    let rasters: Vec<Expr> = computed.take(list.args.len().saturating_sub(1)).cloned().collect();
+    if rasters.len() > 3 {
+        list.args
+            .splice(..rasters.len(), [FunctionArg::Unnamed(call("make_array", rasters).into())]);
+    }
 }
 
 fn rename(function: &mut Function, name: &str) {

@@ -8,7 +8,9 @@ use datafusion::catalog::default_table_source::DefaultTableSource;
 use datafusion::common::{Column as ColumnName, Result};
 use datafusion::logical_expr::{Expr, LogicalPlan, TableScan};
 use datafusion::sql::sqlparser::ast::{self, ColumnDef, ColumnOption};
-use terrane_adts::column::{GeometryConstraint, circle_type, geometry_type, is_geometry};
+use terrane_adts::array::NdArray;
+use terrane_adts::column::{GeometryConstraint, Gridded, circle_type, geometry_type, is_geometry};
+use terrane_adts::raster::Raster;
 use terrane_dataserver::bad_query;
 use terrane_engine::OrFail;
 use terrane_optimizer::{FileTable, StoredTable};
@@ -24,6 +26,8 @@ pub(crate) fn declared_column(definition: &ColumnDef, relations: &Relations<'_>)
     let data_type = match &definition.data_type {
         _ if constraint.is_some() => geometry_type(),
         _ if type_name.eq_ignore_ascii_case("circle") => circle_type(),
+        _ if type_name.eq_ignore_ascii_case("raster") => Raster::data_type(),
+        _ if type_name.eq_ignore_ascii_case("ndarray") => NdArray::data_type(),
         ast::DataType::Blob(_) | ast::DataType::Bytea => DataType::BinaryView,
         _ => {
             let plain = ColumnDef { options: Vec::new(), ..definition.clone() };

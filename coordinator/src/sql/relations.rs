@@ -26,7 +26,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 use terrane_dataserver::{bad_query, classify};
 use terrane_engine::OrFail;
-use terrane_formats::{Format, ReadOptions};
+use terrane_formats::{Content, Format, ReadOptions};
 use terrane_optimizer::{FileTable, StoredTable};
 use terrane_storage::catalog::{Relation, View};
 
@@ -39,11 +39,13 @@ use super::rewrite::rewrite;
 use crate::execution::Execution;
 use crate::system;
 
-/// The functions that read files, and the format that each insists on.
-const READERS: [(&str, Option<Format>); 3] = [
-    ("read_vector", None),
-    ("read_csv", Some(Format::Csv)),
-    ("read_parquet", Some(Format::Parquet)),
+/// The functions that read files, and the format and content that each insists on.
+const READERS: [(&str, Option<Format>, Content); 5] = [
+    ("read_vector", None, Content::Table),
+    ("read_csv", Some(Format::Csv), Content::Table),
+    ("read_parquet", Some(Format::Parquet), Content::Table),
+    ("read_raster", None, Content::Raster),
+    ("read_array", None, Content::Array),
 ];
 
 pub(crate) struct Relations<'a> {
@@ -132,9 +134,11 @@ impl<'a> Relations<'a> {
         let file = match arguments {
             None if is_path => Some((parts.join("."), ReadOptions::default())),
             None => None,
-            Some(given) => match READERS.iter().find(|(reader, _)| parts == [*reader]) {
-                Some(&(reader, format)) => {
-                    Some(self.reader_arguments(reader, format, &given.args)?)
+            Some(given) => match READERS.iter().find(|(reader, ..)| parts == [*reader]) {
+                Some(&(reader, format, content)) => {
+                    let options =
+                        ReadOptions { format, content: Some(content), ..ReadOptions::default() };
+                    Some(self.reader_arguments(reader, options, &given.args)?)
                 }
                 None if parts == ["generate_series"] || parts == ["range"] => {
                     // As in PostgreSQL, an alias names the one column too.
@@ -204,7 +208,7 @@ impl<'a> Relations<'a> {
     fn reader_arguments(
         &self,
         reader: &str,
-        format: Option<Format>,
+        mut options: ReadOptions,
         arguments: &[FunctionArg],
     ) -> Result<(String, ReadOptions)> {
         let usage = || {
@@ -222,8 +226,7 @@ impl<'a> Relations<'a> {
             _ => Err(usage()),
         };
         let [FunctionArg::Unnamed(path), named @ ..] = arguments else { return Err(usage()) };
-        let mut options = ReadOptions { format, ..ReadOptions::default() };
-        for argument in named {
+        for (position, argument) in named.iter().enumerate() {
             let (name, argument) = match argument {
                 FunctionArg::Named { name, arg, .. }
                 | FunctionArg::ExprNamed { name: ast::Expr::Identifier(name), arg, .. } => {
@@ -236,6 +239,12 @@ impl<'a> Relations<'a> {
                 })) => {
                     let ast::Expr::Identifier(name) = &**left else { return Err(usage()) };
                     (name, FunctionArgExpr::Expr((**right).clone()))
+                }
+                FunctionArg::Unnamed(variable)
+                    if position == 0 && options.content != Some(Content::Table) =>
+                {
+                    options.variable = Some(value(variable)?);
+                    continue;
                 }
                 _ => return Err(usage()),
             };

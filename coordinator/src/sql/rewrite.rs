@@ -50,6 +50,9 @@ fn rewrite_expression(expr: &mut Expr, state: &SessionState) -> Result<()> {
         Expr::CompoundFieldAccess { root, access_chain } => {
             let is_call =
                 |access: &AccessExpr| matches!(access, AccessExpr::Dot(Expr::Function(_)));
+            if !matches!(**root, Expr::Identifier(_) | Expr::CompoundIdentifier(_)) {
+                access_chain.iter_mut().for_each(name_field);
+            }
             if access_chain.iter().any(is_call) {
                 *expr = method_chain(take(root), std::mem::take(access_chain), state)?;
             }
@@ -106,13 +109,22 @@ fn spatial_cast(
     let cast = match GeometryConstraint::parse(&name).or_fail()? {
         Some(any) if any == GeometryConstraint::default() => call("geometry", [value()]),
         Some(_) => call("geometry", [value(), string(&name)]),
-        None if name.eq_ignore_ascii_case("circle") => call("circle", [value()]),
+        None if ["circle", "raster", "ndarray"].contains(&&*name.to_lowercase()) => {
+            call(&name.to_lowercase(), [value()])
+        }
         None => return Ok(None),
     };
     if may_fail {
         Ok(Some(cast))
     } else {
         Err(bad_query(format!("TRY_CAST to {name} is not supported: use CAST")))
+    }
+}
+
+/// DataFusion takes the field of a computed struct only by a text, as in `f(x)['mean']`.
+fn name_field(access: &mut AccessExpr) {
+    if let AccessExpr::Dot(Expr::Identifier(field)) = access {
+        *access = AccessExpr::Dot(string(identifier(field)));
     }
 }
 

@@ -120,8 +120,9 @@ pub(super) async fn to_file(
         .map(|(c, f)| Field::new(&c.name, f.data_type().clone(), true));
     let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
 
-    let mut file =
-        FileWriter::create(path, format, schema.clone(), &execution.session.files).or_fail()?;
+    let mut file = FileWriter::create(path, format, schema.clone(), &execution.session.files)
+        .or_fail()?
+        .reading_with(execution.reader.clone());
     let mut rows = 0;
     while let Some(batch) = batches.try_next().await? {
         rows += batch.num_rows() as u64;

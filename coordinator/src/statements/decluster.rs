@@ -10,9 +10,11 @@ use datafusion::physical_plan::{ExecutionPlan, StatisticsArgs, StatisticsContext
 use futures::TryStreamExt;
 use terrane_adts::index::{Grid, Weighted};
 use terrane_dataserver::bad_query;
-use terrane_engine::column_type_name;
 use terrane_engine::operators::{PerPartition, Sample, sampled_positions};
-use terrane_storage::catalog::{Column, Declustering, Snapshot, Table, TableDefinition, Tiling};
+use terrane_engine::{OrFail, column_type_name};
+use terrane_storage::catalog::{
+    Column, Declustering, Snapshot, Table, TableDefinition, TileOptions, Tiling,
+};
 use uuid::Uuid;
 
 use super::stored_table;
@@ -77,10 +79,24 @@ pub(super) fn declustering(
     })
 }
 
-/// Checks `WITH (...)`.
-pub(super) fn check_options(execution: &Execution, options: &[(String, String)]) -> Result<()> {
+/// Checks `WITH (...)`, and returns what it says of tiles.
+pub(super) fn table_options(
+    execution: &Execution,
+    options: &[(String, String)],
+) -> Result<TileOptions> {
+    let mut tiles = TileOptions::default();
     for (option, value) in options {
         match (option.as_str(), value.parse::<usize>()) {
+            ("compression", _) => tiles.compression = value.parse().or_fail()?,
+            ("tiles", _) if value.eq_ignore_ascii_case("declustered") => {
+                tiles.is_declustered = true
+            }
+            ("tiles", _) if value.eq_ignore_ascii_case("local") => tiles.is_declustered = false,
+            ("tiles", _) => {
+                return Err(bad_query(format!(
+                    "tiles must be 'declustered' or 'local', not '{value}'"
+                )));
+            }
             ("copies", Ok(1)) => {}
             ("copies", Ok(2..)) if server_ids(&execution.snapshot).len() == 1 => {
                 execution.warn(format!(
@@ -95,12 +111,12 @@ pub(super) fn check_options(execution: &Execution, options: &[(String, String)])
             }
             _ => {
                 return Err(bad_query(format!(
-                    "{option} is not an option of a table: the only one is copies"
+                    "{option} is not an option of a table: there are copies, compression and tiles"
                 )));
             }
         }
     }
-    Ok(())
+    Ok(tiles)
 }
 
 /// The other tables that were declustered along with this one.

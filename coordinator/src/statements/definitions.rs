@@ -11,7 +11,7 @@ use terrane_engine::{OrFail, column_type_name};
 use terrane_storage::catalog::{Column, Index, Relation, Snapshot, Table, TableDefinition, View};
 use terrane_storage::check_storable;
 
-use super::decluster::{check_options, declustering};
+use super::decluster::{declustering, table_options};
 use super::load::{Load, conformer, target_columns};
 use super::{Effect, change_table, stored_table};
 use crate::execution::Execution;
@@ -59,10 +59,11 @@ pub(super) async fn create_table(execution: &Execution, create: CreateTable) -> 
     };
     check_columns(&columns)?;
 
-    check_options(execution, &create.options)?;
+    let tiles = table_options(execution, &create.options)?;
 
     let declustering = declustering(execution, &create.decluster_by, &columns)?;
-    let definition = Arc::new(TableDefinition::new(columns, declustering));
+    let definition =
+        Arc::new(TableDefinition { tiles, ..TableDefinition::new(columns, declustering) });
     let empty = Table { definition: definition.clone(), fragments: Vec::new() };
     let publish = |next: &mut Snapshot, table| {
         check_name(next, &name, create.or_replace, false)?;
@@ -81,8 +82,10 @@ pub(super) async fn create_table(execution: &Execution, create: CreateTable) -> 
             let rows = Arc::new(ConformExec::new(rows, conformer));
             Effect::wrote(
                 COMMAND,
-                Load::write(execution, &empty, rows, |next, written| publish(next, written.table))
-                    .await?,
+                Load::write(execution, &name, &empty, rows, |next, written| {
+                    publish(next, written.table)
+                })
+                .await?,
             )
         }
     };

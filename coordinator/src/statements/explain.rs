@@ -26,11 +26,11 @@ pub(super) async fn explain(
     let planned = execution.plan_for_reader(query).await?;
     let mut text =
         if verbose { format!("{}\n\n", planned.logical.display_indent()) } else { String::new() };
+    let mut counted = Vec::new();
     let servers = &execution.coordinator.servers;
     if let Some((query, node)) =
         servers.place(&planned.physical, &execution.snapshot, &execution.state)?
     {
-        let mut counted = Vec::new();
         if analyze {
             let mut running = query.start(&node, servers.context(&execution.state)?).await?;
             while running.next_batch().await?.is_some() {}
@@ -45,6 +45,9 @@ pub(super) async fn explain(
         text += &display.set_metric_types(detail.collect()).indent(true).to_string();
     } else {
         text += &DisplayableExecutionPlan::new(planned.physical.as_ref()).indent(true).to_string();
+    }
+    if analyze {
+        text += &crate::cluster::describe_tiles(execution.reader.counts(), &counted);
     }
     let lines: ArrayRef =
         Arc::new(StringArray::from(text.lines().map(shorten_shapes).collect::<Vec<_>>()));

@@ -15,12 +15,13 @@ use terrane_dataserver::bad_query;
 use terrane_engine::operators::{PerPartition, TableScanExec, Write, written_fragments};
 use terrane_engine::{Conformer, OrFail};
 use terrane_storage::LoadId;
-use terrane_storage::catalog::{Declustering, Fragment, Snapshot, Table, TableDefinition};
+use terrane_storage::catalog::{Declustering, Fragment, Pack, Snapshot, Table, TableDefinition};
 
-use super::change_table;
 use super::decluster::{is_read_once, may_retile, retiled, share_tiles};
 use super::values::keep_number_exact;
+use super::{change_table, stored_table};
 use crate::execution::Execution;
+use crate::servers::server_ids;
 use crate::sql::{Relations, find_column, parse_expression};
 use crate::{Error, ErrorKind};
 
@@ -48,12 +49,10 @@ impl<'a> Load<'a> {
     /// Has the servers write `rows`, which have the table's schema.
     async fn fragments(
         &self,
-        id: LoadId,
-        table: Arc<TableDefinition>,
+        write: Write,
         rows: Arc<dyn ExecutionPlan>,
     ) -> Result<Vec<Arc<Fragment>>> {
-        let mut written =
-            self.execution.start(Arc::new(PerPartition::new(rows, Write { table, load: id })))?;
+        let mut written = self.execution.start(Arc::new(PerPartition::new(rows, write)))?;
         let mut fragments = Vec::new();
         while let Some(batch) = written.try_next().await? {
             fragments.extend(written_fragments(&batch)?.into_iter().map(Arc::new));
@@ -64,11 +63,23 @@ impl<'a> Load<'a> {
     /// Adds `rows` to `table`, and returns how many. `publish` gets what was written.
     pub(super) async fn write(
         execution: &'a Execution,
+        name: &str,
         table: &Table,
         mut rows: Arc<dyn ExecutionPlan>,
         publish: impl FnOnce(&mut Snapshot, Written) -> Result<()>,
     ) -> Result<u64> {
         let (load, id) = Self::begin(execution);
+        // Those of the table as it is, even if this statement replaces it.
+        let earlier =
+            stored_table(&execution.snapshot, name).into_iter().flat_map(|table| &table.fragments);
+        let own_packs: Vec<Pack> = earlier.flat_map(|fragment| &fragment.packs).copied().collect();
+        let servers = server_ids(&execution.snapshot);
+        let write = |table: &Arc<TableDefinition>| Write {
+            table: table.clone(),
+            load: id,
+            servers: servers.clone(),
+            own_packs: own_packs.clone(),
+        };
         let (mut definition, mut is_retiled, mut is_staged) =
             (table.definition.clone(), false, false);
         if let Some(column) = may_retile(&execution.snapshot, table, &rows)? {
@@ -78,7 +89,7 @@ impl<'a> Load<'a> {
                     definition.columns.clone(),
                     Declustering::RoundRobin,
                 ));
-                let fragments = load.fragments(id, definition.clone(), rows).await?;
+                let fragments = load.fragments(write(&definition), rows).await?;
                 rows = whole(execution, Table { definition, fragments })?;
             }
             if let Some(fitted) = retiled(execution, table, column, &rows).await? {
@@ -86,16 +97,11 @@ impl<'a> Load<'a> {
                 rows = UnionExec::try_new(vec![rows, whole(execution, table.clone())?])?;
             }
         }
-        let fragments = load.fragments(id, definition.clone(), rows).await?;
+        let fragments = load.fragments(write(&definition), rows).await?;
         let table_with = Table { definition, fragments };
         let count = table_with.rows() - if is_retiled { table.rows() } else { 0 };
         load.commit(|next| {
-            for &srid in table_with
-                .fragments
-                .iter()
-                .flat_map(|f| f.shapes.values())
-                .flat_map(|shapes| &shapes.srids)
-            {
+            for &srid in table_with.fragments.iter().flat_map(|fragment| &fragment.srids) {
                 next.coordinate_systems
                     .extend(crs::learned_definition(srid).map(|text| (srid, text)));
             }
@@ -166,7 +172,7 @@ pub(super) async fn append(
         );
         fits.then_some(()).ok_or_else(|| Error::new(ErrorKind::Unavailable, conflict)).or_fail()
     };
-    Load::write(execution, table, rows, publish).await
+    Load::write(execution, name, table, rows, publish).await
 }
 
 /// The positions of the listed columns, or of all if none is listed.

@@ -193,7 +193,11 @@ fn views(execution: &Execution) -> Result<RecordBatch> {
 }
 
 fn bytes_on_disk(fragment: &Fragment) -> u64 {
-    fragment.files().map(|file| file.bytes).sum()
+    fragment
+        .files()
+        .map(|file| file.bytes)
+        .chain(fragment.packs.iter().map(|pack| pack.bytes))
+        .sum()
 }
 
 fn declustering(table: &TableDefinition) -> String {

@@ -34,7 +34,13 @@ pub struct Rows<'a, A: Aggregate> {
     filter: Option<&'a BooleanArray>,
 }
 
-impl<A: Aggregate> Rows<'_, A> {
+impl<'a, A: Aggregate> Rows<'a, A> {
+    /// The same rows, for an aggregate that another leaves its folding to.
+    pub(super) fn of_another<B: Aggregate<State = A::State>>(self) -> Rows<'a, B> {
+        let Self { states, heap_bytes, groups, filter } = self;
+        Rows { states, heap_bytes, groups, filter }
+    }
+
     /// The number of rows in the batch.
     pub fn count(&self) -> usize {
         self.groups.len()

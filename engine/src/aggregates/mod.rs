@@ -11,6 +11,7 @@ mod first_shape;
 mod gather;
 mod kept;
 mod list;
+mod mosaic;
 mod partial_shapes;
 
 use std::fmt::Debug;
@@ -26,6 +27,7 @@ pub use adapter::{Rows, aggregate_function};
 pub use any_shape::ANY_SHAPE;
 pub use closest::CLOSEST;
 pub use list::List;
+pub use mosaic::RASTER_UNION;
 
 use crate::{Description, Example};
 use gather::Gather;
@@ -84,6 +86,8 @@ pub(crate) fn built_in() -> Vec<(AggregateUDF, Description)> {
         described::<closest::Closest>(),
         described::<extent::Extent>(),
         described::<List>(),
+        described::<mosaic::Mosaic<true>>(),
+        described::<mosaic::Mosaic<false>>(),
         described::<first_shape::FirstShape>(),
         described::<Gather<gather::Collect>>(),
         described::<Gather<gather::MakeLine>>(),
@@ -99,6 +103,11 @@ pub fn any_shape() -> Arc<AggregateUDF> {
 /// The aggregate that picks the shape of a group's first row.
 pub fn first_shape() -> Arc<AggregateUDF> {
     Arc::new(aggregate_function::<first_shape::FirstShape>())
+}
+
+/// `ST_Union` over rasters.
+pub fn raster_union() -> Arc<AggregateUDF> {
+    Arc::new(aggregate_function::<mosaic::Mosaic<false>>())
 }
 
 /// The name that an aggregate is registered under when a scalar function has taken its own.

@@ -4,14 +4,14 @@ use std::collections::HashMap;
 
 use arrow::array::{
     Array, ArrayRef, AsArray, BinaryViewArray, BooleanArray, Float64Array, Int32Array, Int64Array,
-    ListArray, StringViewArray, new_null_array,
+    StringViewArray, new_null_array,
 };
 use arrow::compute::cast;
 use arrow::datatypes::DataType;
 use datafusion::common::{Result, internal_datafusion_err};
 use terrane_adts::column::{
     CircleColumn, GeometryBuilder, GeometryColumn, SpatialColumn, circle_type, geometry_from_wkb,
-    geometry_type, is_circle, is_geometry,
+    geometry_type, is_geometry, is_spatial,
 };
 use terrane_adts::geometry::{Geometry, GeometryRef};
 use terrane_adts::topology::{EdgeIndex, Operand};
@@ -112,25 +112,6 @@ impl Argument for Circle {
     }
 }
 
-/// A list of geometries, without its NULLs.
-impl Argument for Vec<GeometryRef<'_>> {
-    const TYPE: SqlType = SqlType::GeometryList;
-    type Column = (ListArray, GeometryColumn);
-    type Value<'a> = Vec<GeometryRef<'a>>;
-
-    fn column(array: &ArrayRef, rows: usize) -> Result<Self::Column> {
-        let Some(lists) = array.as_list_opt::<i32>() else {
-            return Self::column(&new_null_array(&Self::TYPE.data_type(), array.len()), rows);
-        };
-        Ok((lists.clone(), <GeometryRef as Argument>::column(lists.values(), rows)?))
-    }
-
-    fn get((lists, shapes): &Self::Column, row: usize) -> Option<Self::Value<'_>> {
-        let items = lists.offsets()[row] as usize..lists.offsets()[row + 1] as usize;
-        lists.is_valid(row).then(|| items.filter_map(|item| shapes.get(item)).collect())
-    }
-}
-
 impl Argument for Operand<'_> {
     const TYPE: SqlType = SqlType::Spatial;
     type Column = Shapes;
@@ -156,9 +137,9 @@ pub(crate) struct Shapes {
 }
 
 impl Shapes {
-    /// Geometries and circles as they are, and anything else cast to geometry.
+    /// Geometries, circles and rasters as they are, and anything else cast to geometry.
     pub(crate) fn spatial(array: &ArrayRef) -> Result<SpatialColumn> {
-        match is_circle(array.data_type()) {
+        match is_spatial(array.data_type()) {
             true => SpatialColumn::new(array),
             false => to_geometry(array).map_err(|(_, e)| e).and_then(|a| SpatialColumn::new(&a)),
         }

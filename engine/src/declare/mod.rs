@@ -14,19 +14,25 @@
 //! - Parameters are the types that implement [`Argument`], and results those of [`Output`].
 //! - `name: type = default` makes a trailing parameter optional.
 //! - A parameter of type `Option<T>` receives NULLs, where any other makes the result NULL.
+//! - A function that needs the cells of a raster or an array returns a [`Later`].
 //! - Declaring a name twice overloads it. `#[alias(Other)]` gives a second name.
 //! - `#[whole_columns(function)]` names a shortcut that is offered each batch before the row loop.
 
 mod argument;
+mod gridded;
+mod nested;
 mod output;
 mod scalar;
 mod sql_type;
 
 use arrow::array::ArrayRef;
+use datafusion::common::config::ConfigOptions;
 use datafusion::common::{Result, ScalarValue};
 
 pub(crate) use argument::{Argument, Shapes, to_geometry};
-pub(crate) use output::{Output, collect_rows};
+pub(crate) use gridded::{Batched, CellValue, Later, Summary, Zonal, Zone, column_of};
+pub(crate) use nested::{ListOf, record};
+pub(crate) use output::{Output, collect_rows, collect_rows_in};
 pub(crate) use scalar::DeclaredFunction;
 pub(crate) use sql_type::SqlType;
 
@@ -67,7 +73,7 @@ pub(crate) struct Declaration {
     pub(crate) parameters: &'static [Parameter],
     pub(crate) result: SqlType,
     /// Takes an array per parameter, of the given number of rows or, if constant, of one.
-    pub(crate) invoke: fn(&[ArrayRef], usize) -> Result<ArrayRef>,
+    pub(crate) invoke: fn(&[ArrayRef], usize, &ConfigOptions) -> Result<ArrayRef>,
 }
 
 #[derive(Debug)]
@@ -82,10 +88,16 @@ impl Declaration {
     fn signature(&self, name: &str) -> String {
         let parameters = self.parameters.iter().map(|parameter| {
             let default = parameter.default.map_or_else(String::new, |default| match default() {
-                text if parameter.sql_type == SqlType::Text => format!(" = '{text}'"),
+                text if parameter.sql_type == SqlType::Text && !text.is_null() => {
+                    format!(" = '{text}'")
+                }
                 other => format!(" = {other}"),
             });
-            format!("{} {}{default}", parameter.name, parameter.sql_type.name())
+            format!(
+                "{} {}{default}",
+                parameter.name.trim_start_matches('_'),
+                parameter.sql_type.name()
+            )
         });
         format!("{name}({}) -> {}", parameters.collect::<Vec<_>>().join(", "), self.result.name())
     }
@@ -111,7 +123,7 @@ macro_rules! sql_functions {
         fn $name:ident($($parameter:ident: $type:ty $(= $default:expr)?),+ $(,)?) -> $result:ty
         $body:block
     )+) => {
-        pub(super) const FUNCTIONS: &[$crate::declare::Declaration] = &[$($crate::declare::Declaration {
+        pub(in crate::functions) const FUNCTIONS: &[$crate::declare::Declaration] = &[$($crate::declare::Declaration {
             name: stringify!($name),
             aliases: &[$($(stringify!($alias)),+)?],
             summary: concat!($($doc),+),
@@ -123,9 +135,10 @@ macro_rules! sql_functions {
                 default: $crate::declare::sql_functions!(@default $($default)?),
             }),+],
             result: <$result as $crate::declare::Output>::TYPE,
-            invoke: |arrays, rows| {
+            invoke: |arrays, rows, options| {
                 use $crate::declare::Argument;
                 #[inline]
+                #[allow(clippy::too_many_arguments)]
                 fn body($($parameter: $type),+) -> $result $body
 
                 $(if let Some(result) = $shortcut(arrays, rows)? {
@@ -139,7 +152,7 @@ macro_rules! sql_functions {
                     <$type as Argument>::column($parameter, rows)?,
                     if $parameter.len() == 1 { 0 } else { usize::MAX },
                 );)+
-                $crate::declare::collect_rows(rows, |row| {
+                $crate::declare::collect_rows_in(Some(options), rows, |row| {
                     Some(body($(<$type as Argument>::get(&$parameter.0, row & $parameter.1)?),+))
                 })
             },

@@ -7,6 +7,7 @@ use arrow::array::{
     StringViewBuilder,
 };
 use datafusion::common::Result;
+use datafusion::common::config::ConfigOptions;
 use terrane_adts::Circle;
 use terrane_adts::algorithm::Collector;
 use terrane_adts::column::{GeometryBuilder, circle_array};
@@ -25,18 +26,29 @@ pub(crate) trait Output {
 pub(crate) trait ColumnBuilder {
     fn for_rows(rows: usize) -> Self;
     fn push_null(&mut self);
-    fn into_array(self) -> ArrayRef;
+    /// `options` are the query's, for values that have yet to be read.
+    fn into_array(self, options: Option<&ConfigOptions>) -> Result<ArrayRef>;
 }
 
 /// The column of each row's `value`, where `None` is NULL.
 #[inline]
 pub(crate) fn collect_rows<T: Output>(
     rows: usize,
+    value: impl FnMut(usize) -> Option<T>,
+) -> Result<ArrayRef> {
+    collect_rows_in(None, rows, value)
+}
+
+/// Likewise within a query, so that values may need cells.
+#[inline]
+pub(crate) fn collect_rows_in<T: Output>(
+    options: Option<&ConfigOptions>,
+    rows: usize,
     mut value: impl FnMut(usize) -> Option<T>,
 ) -> Result<ArrayRef> {
     let mut builder = T::Builder::for_rows(rows);
     (0..rows).try_for_each(|row| value(row).push_to(&mut builder)).or_fail()?;
-    Ok(builder.into_array())
+    builder.into_array(options)
 }
 
 impl<T: Output> Output for Option<T> {
@@ -115,9 +127,9 @@ macro_rules! column_builders {
                 $null;
             }
 
-            fn into_array(mut self) -> ArrayRef {
+            fn into_array(mut self, _: Option<&ConfigOptions>) -> Result<ArrayRef> {
                 let $this = &mut self;
-                $finish
+                Ok($finish)
             }
         }
     )+};

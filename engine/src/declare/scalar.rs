@@ -98,8 +98,12 @@ impl ScalarUDFImpl for DeclaredFunction {
         let arrays =
             arguments.map(|argument| argument.into_array(1)).collect::<Result<Vec<_>>>()?;
         if is_constant {
-            return Ok(ScalarValue::try_from_array(&(overload.invoke)(&arrays, 1)?, 0)?.into());
+            return Ok(ScalarValue::try_from_array(
+                &(overload.invoke)(&arrays, 1, &call.config_options)?,
+                0,
+            )?
+            .into());
         }
-        Ok((overload.invoke)(&arrays, call.number_rows)?.into())
+        Ok((overload.invoke)(&arrays, call.number_rows, &call.config_options)?.into())
     }
 }

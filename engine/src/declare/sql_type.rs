@@ -1,7 +1,11 @@
 //! The types of declared parameters and results, and what converts to them unasked.
 
-use arrow::datatypes::DataType;
-use terrane_adts::column::{circle_type, geometry_type, is_circle, is_geometry};
+use arrow::datatypes::{DataType, Field, Fields};
+use terrane_adts::array::NdArray;
+use terrane_adts::column::{
+    Gridded, circle_type, geometry_type, is_circle, is_geometry, is_ndarray, is_raster,
+};
+use terrane_adts::raster::Raster;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum SqlType {
@@ -13,14 +17,18 @@ pub(crate) enum SqlType {
     Binary,
     Geometry,
     Circle,
-    /// A geometry or a circle.
+    /// A geometry, a circle or a raster's footprint.
     Spatial,
-    GeometryList,
+    Raster,
+    NdArray,
+    List(&'static SqlType),
+    /// A struct, which is only ever a result.
+    Record(&'static [(&'static str, SqlType)]),
 }
 
 impl SqlType {
-    pub(crate) fn name(self) -> &'static str {
-        match self {
+    pub(crate) fn name(self) -> String {
+        let name = match self {
             Self::Boolean => "BOOLEAN",
             Self::Integer => "INTEGER",
             Self::BigInt => "BIGINT",
@@ -30,8 +38,17 @@ impl SqlType {
             Self::Geometry => "GEOMETRY",
             Self::Circle => "CIRCLE",
             Self::Spatial => "GEOMETRY|CIRCLE",
-            Self::GeometryList => "GEOMETRY[]",
-        }
+            Self::Raster => "RASTER",
+            Self::NdArray => "NDARRAY",
+            Self::List(_) | Self::Record(_) => return crate::type_name(&self.data_type()),
+        };
+        name.to_owned()
+    }
+
+    /// The fields of a record.
+    pub(crate) fn fields(self) -> Fields {
+        let Self::Record(fields) = self else { return Fields::empty() };
+        fields.iter().map(|(name, of)| Field::new(*name, of.data_type(), true)).collect()
     }
 
     pub(crate) fn data_type(self) -> DataType {
@@ -44,7 +61,10 @@ impl SqlType {
             Self::Binary => DataType::BinaryView,
             Self::Geometry | Self::Spatial => geometry_type(),
             Self::Circle => circle_type(),
-            Self::GeometryList => DataType::new_list(geometry_type(), true),
+            Self::Raster => Raster::data_type(),
+            Self::NdArray => NdArray::data_type(),
+            Self::List(item) => DataType::new_list(item.data_type(), true),
+            Self::Record(_) => DataType::Struct(self.fields()),
         }
     }
 
@@ -65,7 +85,12 @@ impl SqlType {
             (Self::Circle | Self::Spatial, _) if is_circle(given) => Some(0),
             (Self::Geometry | Self::Spatial, _) if is_text || is_binary => Some(2),
             (Self::Integer | Self::BigInt | Self::Double, _) if is_text => Some(3),
-            (Self::GeometryList, List(item)) => Self::Geometry.distance(item.data_type()),
+            (Self::Raster, _) if is_raster(given) => Some(0),
+            (Self::Spatial, _) if is_raster(given) => Some(1),
+            (Self::NdArray, _) if is_ndarray(given) => Some(0),
+            (Self::List(wanted), List(item) | LargeList(item) | FixedSizeList(item, _)) => {
+                wanted.distance(item.data_type())
+            }
             _ => None,
         }
     }
@@ -74,7 +99,10 @@ impl SqlType {
     /// those arguments arrive as they are and the function converts them.
     pub(crate) fn coerced(self, given: &DataType) -> DataType {
         match self {
-            Self::Geometry | Self::Spatial | Self::Circle | Self::GeometryList => given.clone(),
+            Self::Geometry | Self::Spatial | Self::Circle | Self::Raster | Self::NdArray => {
+                given.clone()
+            }
+            Self::List(Self::Geometry | Self::Raster) => given.clone(),
             _ => self.data_type(),
         }
     }

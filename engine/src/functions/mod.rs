@@ -1,5 +1,6 @@
 //! The scalar functions, one family to a file.
 
+mod arrays;
 mod casts;
 mod checked;
 mod constructors;
@@ -13,6 +14,7 @@ mod parts;
 mod planned;
 mod predicates;
 mod properties;
+mod raster;
 mod srid;
 mod transform;
 
@@ -38,4 +40,11 @@ pub(crate) const FAMILIES: &[&[Declaration]] = &[
     properties::FUNCTIONS,
     srid::FUNCTIONS,
     transform::FUNCTIONS,
+    // Last, so that a NULL or a text argument picks a geometry's form of a function.
+    arrays::FUNCTIONS,
+    raster::cells::FUNCTIONS,
+    raster::construct::FUNCTIONS,
+    raster::derive::FUNCTIONS,
+    raster::georeference::FUNCTIONS,
+    raster::resample::FUNCTIONS,
 ];

@@ -81,6 +81,9 @@ impl SpatialTest {
         match call(condition)? {
             (DWITHIN, [a, b, radius]) => Some(Self::new(a, b, Some(radius), Test::WithinDistance)),
             ("st_relate", [a, b, pattern]) => Self::relation(a, b, pattern),
+            ("st_intersects", [a, band, b] | [a, b, band]) if is_number(band) => {
+                Some(Self::new(a, b, None, Test::Boxes))
+            }
             (name, [a, b]) => Some(Self::new(a, b, None, Test::Predicate(predicate_named(name)?))),
             _ => None,
         }
@@ -127,6 +130,10 @@ impl SpatialTest {
 
 fn call(expr: &Arc<dyn PhysicalExpr>) -> Option<(&str, &[PhysicalExprRef])> {
     expr.downcast_ref::<ScalarFunctionExpr>().map(|call| (call.name(), call.args()))
+}
+
+fn is_number(expr: &PhysicalExprRef) -> bool {
+    literal(expr).is_some_and(|value| value.data_type().is_integer())
 }
 
 pub(super) fn literal(expr: &PhysicalExprRef) -> Option<&ScalarValue> {

@@ -11,12 +11,16 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
-use terrane_adts::column::{SpatialColumn, compact, logical_bytes};
+use terrane_adts::column::{SpatialColumn, compact, holds_cubes, logical_bytes};
+use terrane_adts::cube::{Destination, Reader, Storer};
 use terrane_storage::LoadId;
-use terrane_storage::catalog::{Declustering, Fragment, ServerId, TableDefinition};
+use terrane_storage::catalog::{
+    Declustering, FileId, Fragment, Pack, ServerId, TableDefinition, TileOptions,
+};
 
 use super::Step;
-use crate::{LocalServer, OrFail};
+use crate::tiles::stored;
+use crate::{LocalServer, OrFail, TileAccess};
 
 /// A fragment is sorted in memory, so it ends at this many rows or bytes, or when the pool is spent.
 const FRAGMENT_ROWS: usize = 1 << 20;
@@ -32,6 +36,10 @@ pub struct Write {
     pub table: Arc<TableDefinition>,
     /// The statement that the files belong to.
     pub load: LoadId,
+    /// All data servers, over which declustered tiles are spread.
+    pub servers: Vec<ServerId>,
+    /// The packs that the table has already, in which a grown array's old tiles can stay.
+    pub own_packs: Vec<Pack>,
 }
 
 /// The rows of a fragment to be.
@@ -41,12 +49,18 @@ struct Pending {
     rows: usize,
     bytes: usize,
     memory: MemoryReservation,
+    /// For a table with rasters or arrays.
+    tiles: Option<(Arc<Reader>, Storer)>,
 }
 
 impl Pending {
     /// Adds rows, and says whether the fragment is full.
     fn add(&mut self, batch: &RecordBatch) -> Result<bool> {
-        let columns: Vec<_> = batch.columns().iter().map(compact).collect();
+        let columns = batch.columns().iter().map(|column| match &self.tiles {
+            Some((reader, storer)) => Ok(compact(&stored(column, reader, storer)?)),
+            None => Ok(compact(column)),
+        });
+        let columns = columns.collect::<Result<Vec<_>>>()?;
         self.bytes += columns.iter().map(|column| logical_bytes(column)).sum::<usize>();
         self.rows += batch.num_rows();
         self.batches.push(RecordBatch::try_new(batch.schema(), columns)?);
@@ -61,10 +75,16 @@ impl Pending {
             .then(|| server.store.write_fragment(server.id, write.load, &write.table, batches));
         (self.rows, self.bytes) = (0, 0);
         self.memory.free();
-        Ok(written
-            .transpose()
-            .or_fail()?
-            .map(|fragment| Fragment { is_replica: self.is_replica, ..fragment }))
+        let packs =
+            self.tiles.iter().map(|(_, storer)| storer.finish()).next().transpose().or_fail()?;
+        let packs = (packs.into_iter().flatten())
+            .map(|(pack, bytes)| Pack { server: pack.server, id: FileId::of_pack(&pack), bytes })
+            .collect();
+        Ok(written.transpose().or_fail()?.map(|fragment| Fragment {
+            is_replica: self.is_replica,
+            packs,
+            ..fragment
+        }))
     }
 }
 
@@ -78,12 +98,18 @@ impl Write {
         let _running = server.writes.clone();
         let memory =
             MemoryConsumer::new("load").with_can_spill(true).register(context.memory_pool());
+        let has_tiles = self.table.columns.iter().any(|column| holds_cubes(&column.data_type));
+        let reader = has_tiles
+            .then(|| TileAccess::reader(context.session_config().options()))
+            .transpose()?;
         let mut pending = [false, true].map(|is_replica| Pending {
             is_replica,
             batches: Vec::new(),
             rows: 0,
             bytes: 0,
             memory: memory.new_empty(),
+            tiles: reader
+                .map(|reader| (reader.clone(), Storer::new(reader.clone(), self.destination()))),
         });
         let mut fragments = Vec::new();
         while let Some(batch) = input.try_next().await? {
@@ -99,6 +125,20 @@ impl Write {
             fragments.extend(pending.flush(&server, self)?);
         }
         Ok(fragments)
+    }
+
+    fn destination(&self) -> Destination {
+        let TileOptions { compression, is_declustered } = self.table.tiles;
+        Destination {
+            load: self.load.into(),
+            compression,
+            servers: if is_declustered { self.servers.clone() } else { Vec::new() },
+            own_packs: self
+                .own_packs
+                .iter()
+                .map(|pack| (pack.id.as_pack(pack.server), pack.bytes))
+                .collect(),
+        }
     }
 
     /// Replicas get fragments of their own, so that a plain scan sees each row once by skipping those.

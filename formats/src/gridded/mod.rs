@@ -2,7 +2,9 @@
 
 mod array_file;
 mod cf;
+mod export;
 pub(crate) mod geotiff;
+mod layer;
 mod netcdf;
 mod zarr;
 
@@ -11,6 +13,10 @@ use std::sync::Arc;
 use terrane_adts::array::Dimension;
 use terrane_adts::cube::{Chunked, Packing};
 use terrane_adts::raster::Grid;
+
+pub(crate) use self::export::RasterWriter;
+pub use self::layer::reopen;
+pub(crate) use self::layer::{is_zarr, open_arrays, open_raster};
 
 /// A raster file.
 #[derive(Debug, Clone)]

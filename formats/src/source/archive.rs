@@ -63,6 +63,8 @@ pub(super) fn select(mut members: Vec<Member>, options: &ReadOptions) -> Result<
         match extension.as_str() {
             "dbf" if has_shapes(stem) => None,
             _ if format.is_some() && options.format.is_some_and(|f| Some(f) != format) => None,
+            _ if format.is_some_and(|format| !format.holds(options.content)) => None,
+            _ if format.is_some_and(Format::is_gridded) => Some(1),
             "txt" | "dat" => Some(2),
             "dbf" | "json" => Some(1),
             "gpkg" | "fgb" => Some(0),

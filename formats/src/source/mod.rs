@@ -101,6 +101,11 @@ impl Source {
         Ok(Self { is_gzip, ..self })
     }
 
+    /// The path that it was opened by, and what that was allowed under.
+    pub(crate) fn origin(&self) -> (&Path, &FileAccess) {
+        (&self.path, &self.access)
+    }
+
     /// The name for messages.
     pub(crate) fn name(&self) -> &Arc<str> {
         &self.name

@@ -7,7 +7,11 @@ use arrow::array::{BooleanArray, Float32Array, Float64Array, Int64Array, StringV
 use arrow::buffer::NullBuffer;
 use arrow::compute::{CastOptions, cast, cast_with_options};
 use arrow::datatypes::DataType;
-use terrane_adts::column::{CircleColumn, GeometryColumn, is_circle, is_geometry};
+use terrane_adts::array::NdArray;
+use terrane_adts::column::{
+    CircleColumn, GeometryColumn, Gridded, is_circle, is_geometry, is_ndarray, is_raster,
+};
+use terrane_adts::raster::Raster;
 
 use super::rows::push_object;
 use crate::{Error, Result, names};
@@ -48,6 +52,8 @@ impl Renderer {
                 Values::Geometry(GeometryColumn::new(array)?, wkt_decimals)
             }
             other if is_circle(other) => Values::Circle(CircleColumn::new(array)?),
+            other if is_raster(other) => Values::Printed(describe::<Raster>(array)?),
+            other if is_ndarray(other) => Values::Printed(describe::<NdArray>(array)?),
             DataType::Dictionary(..) => {
                 let dictionary = array.as_any_dictionary();
                 return child(&arrow::compute::take(dictionary.values(), dictionary.keys(), None)?);
@@ -160,6 +166,10 @@ impl Renderer {
         push_json_string(&text, out);
         Ok(())
     }
+}
+
+fn describe<T: Gridded>(array: &ArrayRef) -> Result<LargeStringArray> {
+    Ok(T::from_column(array)?.into_iter().map(|value| Some(value?.to_string())).collect())
 }
 
 /// The cells as Arrow displays them: times in ISO 8601 and binary in hexadecimal.

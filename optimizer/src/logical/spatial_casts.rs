@@ -1,11 +1,12 @@
 //! Casts that Arrow cannot do, because it sees a spatial value as a struct.
 
+use arrow::datatypes::DataType;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchema, Result, plan_err};
 use datafusion::logical_expr::{Cast, Expr, ExprSchemable, LogicalPlan, TryCast};
 use datafusion::optimizer::AnalyzerRule;
-use terrane_adts::column::is_spatial;
+use terrane_adts::column::{is_ndarray, is_spatial};
 use terrane_engine::{scalar_function, type_name};
 
 use super::expressions::rewrite_expressions;
@@ -24,6 +25,10 @@ impl AnalyzerRule for SpatialCasts {
     }
 }
 
+fn is_special(data_type: &DataType) -> bool {
+    is_spatial(data_type) || is_ndarray(data_type)
+}
+
 fn rewrite(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     let call =
         |name: &str, argument: &Expr| scalar_function(name).map(|f| f.call(vec![argument.clone()]));
@@ -31,7 +36,7 @@ fn rewrite(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
         |expr: &Expr, test: fn(&_) -> bool| expr.get_type(schema).is_ok_and(|t| test(&t));
     match &expr {
         Expr::Cast(Cast { expr: value, field }) | Expr::TryCast(TryCast { expr: value, field })
-            if has_type(value, is_spatial) && !is_spatial(field.data_type()) =>
+            if has_type(value, is_special) && !is_special(field.data_type()) =>
         {
             let function = match field.data_type() {
                 text if text.is_string() => "spatial_to_text",

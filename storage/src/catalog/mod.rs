@@ -15,8 +15,8 @@ use uuid::Uuid;
 
 pub use self::declustering::{Declustering, Tiling, hash_buckets};
 pub use self::model::{
-    Cluster, Column, FileId, Fragment, Index, Member, Relation, ServerId, ShapeSummary, Snapshot,
-    StoredFile, Table, TableDefinition, View,
+    Cluster, Column, FileId, Fragment, Index, Member, Pack, Relation, ServerId, ShapeSummary,
+    Snapshot, StoredFile, Table, TableDefinition, TileOptions, View,
 };
 use self::records::Records;
 use crate::{Disk, Error, LoadId, Result};

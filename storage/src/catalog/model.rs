@@ -6,6 +6,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use serde::{Deserialize, Serialize};
 use terrane_adts::column::GeometryConstraint;
+use terrane_adts::cube::Compression;
 use terrane_adts::index::Grid;
 use terrane_adts::{Coord, Rect};
 use uuid::Uuid;
@@ -58,7 +59,9 @@ impl Snapshot {
 
     pub(super) fn files(&self) -> impl Iterator<Item = FileId> {
         let fragments = self.tables().flat_map(|(_, table)| &table.fragments);
-        fragments.flat_map(|fragment| fragment.files().map(|file| file.id))
+        fragments.flat_map(|fragment| {
+            fragment.files().map(|file| file.id).chain(fragment.packs.iter().map(|pack| pack.id))
+        })
     }
 }
 
@@ -112,12 +115,29 @@ pub struct TableDefinition {
     pub indexes: Vec<Index>,
     /// Which servers get a row.
     pub declustering: Declustering,
+    /// How the tiles of its rasters and arrays are kept.
+    pub tiles: TileOptions,
+}
+
+/// How a table keeps tiles.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct TileOptions {
+    /// How they are compressed.
+    pub compression: Compression,
+    /// Whether each value's are spread over all servers, and not kept beside its row.
+    pub is_declustered: bool,
 }
 
 impl TableDefinition {
     /// A new table.
     pub fn new(columns: Vec<Column>, declustering: Declustering) -> Self {
-        Self { id: Uuid::new_v4(), columns, indexes: Vec::new(), declustering }
+        Self {
+            id: Uuid::new_v4(),
+            columns,
+            indexes: Vec::new(),
+            declustering,
+            tiles: TileOptions::default(),
+        }
     }
 
     /// The columns as Arrow fields. All admit NULL; `NOT NULL` is checked when rows are written.
@@ -188,6 +208,21 @@ pub struct Fragment {
     pub shapes: BTreeMap<usize, ShapeSummary>,
     /// The scalar indexes, by the position of their column.
     pub key_indexes: BTreeMap<usize, StoredFile>,
+    /// The files with the tiles of its rasters and arrays.
+    pub packs: Vec<Pack>,
+    /// The SRIDs of its values in any column and at any depth, whose definitions must be kept.
+    pub srids: BTreeSet<i32>,
+}
+
+/// A file of tiles.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Pack {
+    /// The server that has it.
+    pub server: ServerId,
+    /// Its name.
+    pub id: FileId,
+    /// Its length.
+    pub bytes: u64,
 }
 
 impl Fragment {
@@ -265,21 +300,28 @@ pub struct StoredFile {
 pub struct FileId {
     pub(crate) load: LoadId,
     pub(crate) unique: Uuid,
+    pub(crate) is_pack: bool,
 }
 
 impl FileId {
     pub(crate) fn new(load: LoadId) -> Self {
-        Self { load, unique: Uuid::new_v4() }
+        Self { load, unique: Uuid::new_v4(), is_pack: false }
     }
 
     /// The name in the server's folder.
     pub fn name(&self) -> String {
-        format!("{}-{}.fragment", self.load.0.simple(), self.unique.simple())
+        let extension = if self.is_pack { "pack" } else { "fragment" };
+        format!("{}-{}.{extension}", self.load.0.simple(), self.unique.simple())
     }
 
     pub(crate) fn from_name(name: &str) -> Option<Self> {
-        let (load, unique) = name.strip_suffix(".fragment")?.split_once('-')?;
-        Some(Self { load: LoadId(load.parse().ok()?), unique: unique.parse().ok()? })
+        let pack = name.strip_suffix(".pack");
+        let (load, unique) = pack.or(name.strip_suffix(".fragment"))?.split_once('-')?;
+        Some(Self {
+            load: LoadId(load.parse().ok()?),
+            unique: unique.parse().ok()?,
+            is_pack: pack.is_some(),
+        })
     }
 }
 

@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use arrow::array::{Array, ArrayRef, RecordBatch, UInt32Array};
+use arrow::array::{Array, ArrayRef, AsArray, BinaryViewArray, RecordBatch, UInt32Array};
 use arrow::compute::{concat, take};
 
-use terrane_adts::column::{SpatialColumn, logical_bytes};
+use terrane_adts::column::{SpatialColumn, logical_bytes, mentioned_srids};
 use terrane_adts::index::hilbert_order;
 
 use super::block_writer::{BLOCK_ROWS, BlockWriter};
@@ -39,9 +39,10 @@ impl Store {
 
         let mut writer = BlockWriter::create(self, load, columns.iter().map(|c| c.data_type()))?;
         let mut boxes = vec![Vec::new(); spatial.len()];
+        let values = large_values(&columns);
         let mut start = 0;
         while start < rows {
-            let block = order.slice(start, block_length(&order.values()[start..], &spatial));
+            let block = order.slice(start, block_length(&order.values()[start..], &values));
             start += block.len();
             let block: Vec<ArrayRef> =
                 columns.iter().map(|c| reorder(c, &block)).collect::<Result<_>>()?;
@@ -82,6 +83,8 @@ impl Store {
             column_bytes,
             shapes,
             key_indexes,
+            packs: Vec::new(),
+            srids: mentioned_srids(&columns),
         })
     }
 }
@@ -101,12 +104,18 @@ fn reorder(column: &ArrayRef, order: &UInt32Array) -> Result<ArrayRef> {
     take(column, order, None).map_err(Error::unstorable)
 }
 
+/// The bytes of each geometry, raster and array column.
+fn large_values(columns: &[ArrayRef]) -> Vec<&BinaryViewArray> {
+    let first_parts = columns.iter().filter_map(|column| column.as_struct_opt()?.columns().first());
+    first_parts.filter_map(|part| part.as_binary_view_opt()).collect()
+}
+
 /// How many of `rows` go into the next block.
-fn block_length(rows: &[u32], spatial: &[(usize, SpatialColumn)]) -> usize {
+fn block_length(rows: &[u32], values: &[&BinaryViewArray]) -> usize {
     let mut bytes = 0;
     let fitting = rows.iter().take(BLOCK_ROWS).take_while(|&&row| {
         let had_room = bytes < BLOCK_SHAPE_BYTES;
-        bytes += spatial.iter().map(|(_, column)| column.wkb(row as usize).len()).sum::<usize>();
+        bytes += values.iter().map(|column| column.value(row as usize).len()).sum::<usize>();
         had_room
     });
     fitting.count()

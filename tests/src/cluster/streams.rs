@@ -99,7 +99,12 @@ impl Step for Faulty {
 #[tokio::test]
 async fn a_panic_is_an_error_that_names_its_place_and_not_the_end_of_the_rows() {
     let (compute, _threads) = Compute::start(&resources()).unwrap();
-    let node = Node::new(Uuid::nil(), None, Security::default(), compute);
+    let node = Node::new(
+        Uuid::nil(),
+        terrane_dataserver::Role::Coordinator(terrane_formats::FileAccess::Any),
+        Security::default(),
+        compute,
+    );
     let mut config = SessionConfig::new();
     node.admit(&mut config).unwrap();
     let context = Arc::new(TaskContext::default().with_session_config(config));

@@ -40,7 +40,7 @@ pub use self::boundary::ExchangeExec;
 pub use self::materialize::MaterializeExec;
 pub use self::receive::{ReceiveExec, Receiving, Sources};
 pub use self::route::{Route, Routing, TAG_COLUMNS, tag_fields};
-pub use self::split::{OPERATOR_LABEL, SplitExec};
+pub use self::split::{OPERATOR_LABEL, SERVER_LABEL, SplitExec};
 pub use self::verdicts::{MergeVerdicts, Verdict};
 
 /// The coordinator's number among the servers. It runs the stages that read files and constants.

@@ -31,12 +31,15 @@ use super::carried::carried_schema;
 use super::route::Router;
 use super::{Network, Receiving, Routing, network};
 use crate::operators::{Visitor, unordered};
+use crate::{CancelOnDrop, TileAccess};
 
 /// The batches that may wait in one stream's queue.
 const QUEUE_BATCHES: usize = 2;
 
 /// In a task's metrics, the label with the position of an operator in a walk from the top.
 pub const OPERATOR_LABEL: &str = "operator";
+/// Likewise, the label with the number of the server that read or pulled tiles for the task.
+pub const SERVER_LABEL: &str = "server";
 
 /// Runs a stage on one server, and routes its rows. To DataFusion it is a leaf: it keeps the stage
 /// to itself, in order to let go of it, and of its memory, the moment the lease ends.
@@ -56,6 +59,8 @@ struct Task {
     /// Set before the queues close, unless the task is cancelled.
     outcome: OnceLock<Result<()>>,
     metrics: ExecutionPlanMetricsSet,
+    /// Reads the cells of the task's rasters and arrays.
+    tiles: Mutex<Option<CancelOnDrop>>,
 }
 
 /// Empties a task when its lease ends.
@@ -71,6 +76,7 @@ impl Lease {
 impl Drop for Lease {
     fn drop(&mut self) {
         self.0.stage.lock().take();
+        self.0.tiles.lock().take();
         self.0.senders.lock().clear();
         self.0.receivers.lock().clear();
         self.1.counters().tasks.fetch_sub(1, Relaxed);
@@ -91,6 +97,7 @@ impl SplitExec {
             receivers: Mutex::new(receivers),
             outcome: OnceLock::new(),
             metrics: ExecutionPlanMetricsSet::new(),
+            tiles: Mutex::default(),
         };
         Self {
             routing: Arc::new(routing),
@@ -112,6 +119,8 @@ impl SplitExec {
     fn lease(&self, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
         let network = network(&context)?;
         let (lease, stage) = (Lease::open(self.task.clone(), network.clone()), self.stage()?);
+        *self.task.tiles.lock() =
+            Some(CancelOnDrop(TileAccess::reader(context.session_config().options())?.clone()));
         let receiving = Receiving::start(&stage, &context)?;
         let queues = std::mem::take(&mut *self.task.senders.lock());
         let counter = |name| MetricBuilder::new(&self.task.metrics).global_counter(name);
@@ -266,16 +275,23 @@ impl ExecutionPlan for SplitExec {
         let walked = self.stage().ok()?.apply(|operator| {
             for metric in operator.metrics().iter().flat_map(MetricsSet::iter) {
                 if let name @ ("output_rows" | "blocks_read") = metric.value().name() {
-                    let count = Count::new();
-                    count.add(metric.value().as_usize());
-                    let value = MetricValue::Count { name: name.to_owned().into(), count };
-                    let labels = vec![Label::new(OPERATOR_LABEL, position.to_string())];
-                    all.push(Arc::new(Metric::new_with_labels(value, None, labels)));
+                    all.push(labelled(name, metric.value().as_usize(), OPERATOR_LABEL, position));
                 }
             }
             position += 1;
             Ok(TreeNodeRecursion::Continue)
         });
+        for (server, tiles) in self.task.tiles.lock().iter().flat_map(|reader| reader.0.counts()) {
+            all.push(labelled("tiles_read", tiles.read, SERVER_LABEL, server as usize));
+            all.push(labelled("tiles_pulled", tiles.pulled, SERVER_LABEL, server as usize));
+        }
         walked.ok().map(|_| all)
     }
+}
+
+fn labelled(name: &str, value: usize, label: &'static str, number: usize) -> Arc<Metric> {
+    let count = Count::new();
+    count.add(value);
+    let value = MetricValue::Count { name: name.to_owned().into(), count };
+    Arc::new(Metric::new_with_labels(value, None, vec![Label::new(label, number.to_string())]))
 }

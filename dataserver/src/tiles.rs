@@ -1,0 +1,108 @@
+//! This process as the host of a query's reader: its packs, its outside files, and its peers.
+
+use std::sync::Arc;
+
+use terrane_adts::cube::{Chunked, FileRef, Host, PackId, PackWriter};
+use terrane_adts::{Error, Result};
+use terrane_client::ErrorKind;
+use terrane_engine::LocalServer;
+use terrane_engine::operators::COORDINATOR;
+use terrane_formats::FileAccess;
+use terrane_storage::PackFile;
+use terrane_storage::catalog::FileId;
+
+use crate::Node;
+
+#[derive(Debug)]
+pub(crate) struct TileHost {
+    /// Unless this is a cluster's coordinator.
+    data: Option<Arc<LocalServer>>,
+    /// Unless this is a cluster's data server.
+    files: Option<FileAccess>,
+    /// Unless the database is embedded.
+    node: Option<Arc<Node>>,
+}
+
+impl TileHost {
+    pub(crate) fn new(
+        data: Option<Arc<LocalServer>>,
+        files: Option<FileAccess>,
+        node: Option<Arc<Node>>,
+    ) -> Self {
+        Self { data, files, node }
+    }
+
+    fn data(&self) -> Result<&Arc<LocalServer>> {
+        self.data.as_ref().ok_or_else(|| Error::invalid("the coordinator has no tiles"))
+    }
+}
+
+fn of_storage(error: terrane_storage::Error) -> Error {
+    match error {
+        terrane_storage::Error::Corrupt(..) => Error::Damaged(error.to_string()),
+        _ => Error::Unavailable(error.to_string()),
+    }
+}
+
+impl Host for TileHost {
+    fn here(&self) -> u32 {
+        self.data.as_ref().map_or(COORDINATOR, |data| data.id)
+    }
+
+    fn file_server(&self) -> u32 {
+        if self.node.is_some() { COORDINATOR } else { self.here() }
+    }
+
+    fn open(&self, file: &FileRef) -> Result<Arc<dyn Chunked>> {
+        let access = self
+            .files
+            .as_ref()
+            .ok_or_else(|| Error::invalid("a data server opens no outside files"))?;
+        terrane_formats::reopen(file, access).map_err(|error| Error::invalid(error.to_string()))
+    }
+
+    fn read(&self, pack: &PackId, offset: u64, length: usize, checksum: u32) -> Result<Vec<u8>> {
+        self.data()?
+            .store
+            .read_pack(FileId::of_pack(pack), offset, length, checksum)
+            .map_err(of_storage)
+    }
+
+    fn create_pack(&self, load: [u8; 16]) -> Result<Box<dyn PackWriter>> {
+        let server = self.data()?.clone();
+        let (_running, file) = (server.writes.clone(), server.store.create_pack(load.into()));
+        Ok(Box::new(Pack { file: file.map_err(of_storage)?, server, _running }))
+    }
+
+    fn call(&self, server: u32, request: Vec<u8>) -> Result<Vec<u8>> {
+        let node = self
+            .node
+            .as_ref()
+            .ok_or_else(|| Error::invalid("the value's tiles are in another database"))?;
+        node.ask_for_tiles(server, request).map_err(|error| match error.kind() {
+            ErrorKind::BadQuery => Error::invalid(error.to_string()),
+            ErrorKind::Corrupt => Error::Damaged(error.to_string()),
+            _ => Error::Unavailable(error.to_string()),
+        })
+    }
+}
+
+struct Pack {
+    file: PackFile,
+    server: Arc<LocalServer>,
+    _running: Arc<()>,
+}
+
+impl PackWriter for Pack {
+    fn id(&self) -> PackId {
+        self.file.id().as_pack(self.server.id)
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> Result<u64> {
+        self.server.store.append_to_pack(&mut self.file, bytes).map_err(of_storage)
+    }
+
+    fn finish(self: Box<Self>) -> Result<u64> {
+        self.server.store.finish_pack(self.file).map_err(of_storage)
+    }
+}
