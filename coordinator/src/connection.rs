@@ -1,8 +1,12 @@
 //! One user's way into the coordinator, whether from this process or over the network.
+//!
+//! Its futures are boxed. Otherwise the compiler proves the whole planner `Send` again for each
+//! method of the Flight service, which takes minutes.
 
 use std::sync::Arc;
 
-use futures::{StreamExt, TryStreamExt};
+use futures::future::BoxFuture;
+use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
 use parking_lot::Mutex;
 use terrane_dataserver::classify;
 use terrane_engine::CancelOnDrop;
@@ -33,16 +37,23 @@ impl Connection {
     }
 
     /// What a statement takes and gives, without running it.
-    pub(crate) async fn describe(&self, sql: &str) -> Result<Description> {
+    pub(crate) fn describe(&self, sql: &str) -> BoxFuture<'_, Result<Description>> {
         let (Self { coordinator, session }, sql) = (self.clone(), sql.to_owned());
         let described = self.coordinator.compute.run(async move {
             statements::describe(&mut Execution::new(coordinator, session), &sql).await
         });
-        described.await.map_err(|error| classify(&error))
+        described.map_err(|error| classify(&error)).boxed()
     }
 
     /// Like `execute`, and also gives the SRID that each of a query's columns is declared to have.
-    pub(crate) async fn run(&self, request: Request) -> Result<(Response, Vec<Option<i32>>)> {
+    pub(crate) fn run(
+        &self,
+        request: Request,
+    ) -> BoxFuture<'_, Result<(Response, Vec<Option<i32>>)>> {
+        self.answer(request).boxed()
+    }
+
+    async fn answer(&self, request: Request) -> Result<(Response, Vec<Option<i32>>)> {
         let Self { coordinator, session } = self.clone();
         let compute = &self.coordinator.compute;
         let mut execution = Execution::new(coordinator.clone(), session);

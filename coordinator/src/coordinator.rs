@@ -7,7 +7,7 @@ use datafusion::common::config::{ConfigOptions, Dialect};
 use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::{SessionState, SessionStateBuilder, SessionStateDefaults};
 use datafusion::prelude::SessionConfig;
-use terrane_dataserver::{Compute, bad_query};
+use terrane_dataserver::{Compute, Planner, bad_query};
 use terrane_engine::OrFail;
 use terrane_storage::Disk;
 use terrane_storage::catalog::{Catalog, ServerId, Snapshot};
@@ -24,7 +24,7 @@ pub(crate) struct Coordinator {
     pub(crate) servers: Servers,
     pub(crate) compute: Compute,
     /// Functions and rules. Each statement plans with a copy.
-    pub(crate) planner: SessionState,
+    pub(crate) planner: Planner,
     /// Set at first too, because a crash may have left files behind.
     may_have_garbage: AtomicBool,
 }
@@ -49,12 +49,12 @@ impl Coordinator {
         for definition in catalog.snapshot().coordinate_systems.values() {
             terrane_adts::crs::identify(definition).or_fail()?;
         }
-        let planner = planner(&compute);
+        let planner = Planner::new(planner(&compute));
         Ok(Self { catalog, servers, compute, planner, may_have_garbage: AtomicBool::new(true) })
     }
 
     pub(crate) fn default_settings(&self) -> SessionConfig {
-        self.planner.config().clone()
+        self.planner.get().config().clone()
     }
 
     /// Makes all of `change` durable and visible, or none of it.

@@ -47,7 +47,7 @@ pub(crate) struct Execution {
 
 impl Execution {
     pub(crate) fn new(coordinator: Arc<Coordinator>, session: Arc<Session>) -> Self {
-        let mut state = coordinator.planner.clone();
+        let mut state = coordinator.planner.get().clone();
         *state.config_mut() = session.settings.lock().clone();
         let reader = match &coordinator.servers {
             Servers::Embedded(server) => server.reader(&coordinator.compute, session.files.clone()),

@@ -36,7 +36,7 @@ use uuid::Uuid;
 use crate::control::{self, Activity, ControlService, ToServer};
 use crate::task::TaskSettings;
 use crate::tiles::TileHost;
-use crate::{Compute, DataServer, classify};
+use crate::{Compute, DataServer, Planner, classify};
 
 /// How much of a stream its consumer fetches ahead of the operator that reads it.
 const READ_AHEAD_BYTES: usize = 256 << 10;
@@ -70,7 +70,7 @@ pub struct Node {
     pub(crate) network_threads: Handle,
     channels: Mutex<HashMap<String, Channel>>,
     pub(crate) worker: Worker,
-    functions: SessionState,
+    functions: Planner,
     data: Mutex<Option<DataServer>>,
     counters: Counters,
 }
@@ -106,7 +106,7 @@ impl Node {
                 id: AtomicU32::new(COORDINATOR),
                 worker: Worker::from_session_builder(sessions)
                     .with_runtime_env(compute.environment().clone()),
-                functions: terrane_engine::with_functions(functions).build(),
+                functions: Planner::new(terrane_engine::with_functions(functions).build()),
                 network_threads: Handle::current(),
                 channels: Mutex::default(),
                 data: Mutex::default(),
@@ -184,7 +184,7 @@ impl Node {
     fn session(&self, headers: &HeaderMap) -> Result<SessionState> {
         let settings = TaskSettings::from_headers(headers)?;
         self.check_addressee(settings.addressee)?;
-        let mut state = self.functions.clone();
+        let mut state = self.functions.get().clone();
         settings.apply(state.config_mut());
         self.admit(state.config_mut())?;
         state.config_mut().options_mut().extensions.insert(TileAccess(self.reader()));
