@@ -1,0 +1,4 @@
+-- The place named Phoenix
+SELECT *
+FROM populated_places
+WHERE name = 'Phoenix'

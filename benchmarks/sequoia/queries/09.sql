@@ -1,0 +1,4 @@
+-- One raster by every oil field
+SELECT l.id, l.shape, with_cells(r.data.clip(l.shape)) AS data
+FROM land_cover l, raster r
+WHERE l.type = 'oil field' AND r.channel = :CHANNEL AND r.date = :DATE
