@@ -4,24 +4,11 @@ import argparse
 import os
 import sys
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 
 from process import progress, run
 
 HERE = Path(__file__).resolve().parent
-
-
-@dataclass(frozen=True)
-class Environment:
-    terrane: Path
-    python: Path
-    """The interpreter that has the peers."""
-    trips: Path
-    countries: Path
-    scratch: Path
-    """For databases. It is removed after the race."""
-    threads: int
 
 
 def common_options(description: str | None) -> argparse.ArgumentParser:
@@ -48,13 +35,23 @@ def install_peers(cache: Path) -> Path:
     return venv / "bin"
 
 
-def generate_trips(cache: Path, programs: Path, scale: float) -> Path:
-    """Gives SpatialBench's trips as Parquet: 6 million at scale 1."""
-    trips = cache / f"trips-{scale:g}.parquet"
-    if not trips.exists():
-        progress(f"Generating {trips}")
+def pinned_version(package: str) -> str:
+    pins = dict(line.split("==") for line in (HERE / "requirements.txt").read_text().split())
+    return pins[package]
+
+
+def generate(cache: Path, programs: Path, table: str, scale: float) -> Path:
+    """Gives one of SpatialBench's tables as Parquet."""
+    file = cache / f"{table}s-{scale:g}.parquet"
+    if not file.exists():
+        progress(f"Generating {file}")
         # An interrupted run must leave no partial file for the next to trust.
         with tempfile.TemporaryDirectory(dir=cache) as folder:
-            run(programs / "spatialbench-cli", "-s", str(scale), "-T", "trip", "-o", folder)
-            Path(folder, "trip.parquet").rename(trips)
-    return trips
+            run(programs / "spatialbench-cli", "-s", str(scale), "-T", table, "-o", folder)
+            Path(folder, f"{table}.parquet").rename(file)
+    return file
+
+
+def generate_trips(cache: Path, programs: Path, scale: float) -> Path:
+    """There are 6 million at scale 1."""
+    return generate(cache, programs, "trip", scale)

@@ -31,6 +31,8 @@ class Postgres:
     url: str
     """The connection string. It names a file with the password, so it is safe as an argument."""
     programs: Path
+    folder: Path
+    """The server can read files here. It is deleted with the cluster."""
     memory: PeakMemory
     """Of the server's processes. `memory.take()` gives the peak since it was last called."""
 
@@ -176,6 +178,6 @@ def postgres(scratch: Path, threads: int, **overrides: object) -> Iterator[Postg
             passfile.touch(0o600)
             passfile.write_text(f"*:*:*:*:{password}\n")
             url = f"postgresql://postgres@127.0.0.1:{port}/postgres?passfile={quote(str(passfile))}"
-            cluster = Postgres(url, programs, memory)
+            cluster = Postgres(url, programs, folder, memory)
             cluster.sql("CREATE EXTENSION postgis; CREATE EXTENSION postgis_raster")
             yield cluster

@@ -1,77 +1,84 @@
 #!/usr/bin/env python3
-"""Races Terrane against its peers on the same data, and fails if their answers differ."""
+"""Races Terrane against its peers on analytic work, and fails if their answers differ."""
 
 import argparse
 import dataclasses
 import json
-import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from contenders import CONTENDERS
-from environment import Environment, common_options, generate_trips, install_peers
-from process import RaceError, progress
-from results import Result, disagreements, table
-from workloads import WORKLOADS, Workload
+from environment import install_peers
+from inputs import Inputs, analytic_options, make_inputs, parse_checked
+from postgres import install_postgis, postgres
+from process import RaceError, run_main
+from repeats import Repeats
+from standings import against_best_peer, details, disagreements, storage
+from system import System, measure
+from system_duckdb import DuckDB
+from system_postgis import SETTINGS, PostGIS
+from system_sedonadb import SedonaDB
+from system_terrane import Terrane
+
+SYSTEMS = [Terrane.name, PostGIS.name, DuckDB.name, SedonaDB.name]
 
 
 def parse_arguments() -> argparse.Namespace:
-    names = [workload.name for workload in WORKLOADS]
-    parser = common_options(__doc__)
+    parser = analytic_options(__doc__)
     add = parser.add_argument
-    add("--countries", type=Path, required=True, help="ne_10m_admin_0_countries.zip")
-    add("--scale", type=float, default=1, help="1, the default, is 6 million points")
-    add("--runs", type=int, default=3, help="of each query, the first included (default: 3)")
-    add("--workload", action="append", choices=names, help="run only this; may be repeated")
-    arguments = parser.parse_args()
-    for file in (arguments.countries, arguments.terrane):
-        if not file.is_file():
-            parser.error(f"there is no file {file}")
-    if arguments.runs < 2 or arguments.threads < 1 or not arguments.scale > 0:
-        parser.error("--runs must be at least 2, and --threads and --scale above 0")
+    add("--system", action="append", choices=SYSTEMS, help="run only this; may be repeated")
+    add("--keep", type=Path, metavar="DIR", help="a new folder in which Terrane's database stays")
+    arguments = parse_checked(parser)
+    arguments.systems = [name for name in SYSTEMS if name in (arguments.system or SYSTEMS)]
+    if keep := arguments.keep:
+        if keep.exists() and (not keep.is_dir() or any(keep.iterdir())):
+            parser.error(f"--keep needs a new or empty folder, and {keep} is not one")
+        if Terrane.name not in arguments.systems:
+            parser.error("--keep needs Terrane among the systems")
     return arguments
 
 
-def race(environment: Environment, workloads: list[Workload], runs: int) -> list[list[Result]]:
-    """Gives the results of each workload."""
-    results: list[list[Result]] = [[] for _ in workloads]
-    for contender in CONTENDERS:
-        progress(f"{contender.system}, {contender.form}")
-        measure = contender.prepare(environment)
-        for workload, so_far in zip(workloads, results, strict=True):
-            measurement = measure(workload.sql_for(contender.system), runs)
-            times = ", ".join(f"{seconds:.3f}" for seconds in measurement.seconds)
-            progress(f"  {workload.name}: {times} s")
-            so_far.append(Result(workload.name, contender.system, contender.form, measurement))
-    return results
+@contextmanager
+def start(name: str, inputs: Inputs, arguments: argparse.Namespace) -> Iterator[System]:
+    """One system exists at a time, so that none takes memory or disk from the next."""
+    threads = arguments.threads
+    if name == PostGIS.name:
+        with postgres(arguments.cache, threads, **SETTINGS) as cluster:
+            yield PostGIS(inputs, cluster, threads)
+        return
+    # Not in the system's temporary folder, which may be in memory.
+    with tempfile.TemporaryDirectory(dir=arguments.cache) as scratch:
+        if name == Terrane.name:
+            database = Path(arguments.keep or scratch).resolve()
+            yield Terrane(inputs, database, threads, arguments.terrane)
+        else:
+            yield (DuckDB if name == DuckDB.name else SedonaDB)(inputs, Path(scratch), threads)
 
 
 def main() -> None:
     arguments = parse_arguments()
-    cache = arguments.cache.resolve()
-    cache.mkdir(parents=True, exist_ok=True)
-    programs = install_peers(cache)
-    workloads = [w for w in WORKLOADS if not arguments.workload or w.name in arguments.workload]
-    # Not in the system's temporary folder, which may be in memory.
-    with tempfile.TemporaryDirectory(dir=cache) as scratch:
-        environment = Environment(
-            terrane=arguments.terrane.resolve(),
-            python=programs / "python",
-            trips=generate_trips(cache, programs, arguments.scale),
-            countries=arguments.countries.resolve(),
-            scratch=Path(scratch),
-            threads=arguments.threads,
-        )
-        results = race(environment, workloads, arguments.runs)
+    programs = install_peers(arguments.cache)
+    if PostGIS.name in arguments.systems:
+        install_postgis()
+    records, limit = [], arguments.limit
+    with tempfile.TemporaryDirectory(dir=arguments.cache) as folder:
+        inputs = make_inputs(arguments, programs, Path(folder))
+        for name in arguments.systems:
+            with start(name, inputs, arguments) as system:
+                records.append(measure(system, arguments.workloads, Repeats(arguments.runs, limit)))
 
-    print("\n\n".join(map(table, results)))
-    differences = [line for group in results for line in disagreements(group)]
+    names = [workload.name for workload in arguments.workloads]
+    tables = [details(records, names, limit), storage(records)]
+    print("\n\n".join([*tables, against_best_peer(records, names, limit)]).rstrip())
+    differences = [line for name in names for line in disagreements(records, name)]
     if arguments.json:
         report = {
             "scale": arguments.scale,
             "threads": arguments.threads,
+            "limit": limit,
             "answers_agree": not differences,
-            "results": [dataclasses.asdict(result) for group in results for result in group],
+            "systems": [dataclasses.asdict(record) for record in records],
         }
         arguments.json.write_text(json.dumps(report, indent=2) + "\n")
     if differences:
@@ -79,7 +86,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except (RaceError, OSError) as error:
-        sys.exit(f"error: {error}")
+    run_main(main)

@@ -1,6 +1,5 @@
 """Comparing and printing what was measured."""
 
-import math
 import statistics
 from dataclasses import dataclass
 
@@ -17,27 +16,6 @@ class Result:
     @property
     def warm_seconds(self) -> float:
         return statistics.median(self.measurement.seconds[1:])
-
-
-def same(a: object, b: object) -> bool:
-    """Equality, but for the last digits of floats, which depend on the order of a sum."""
-    if isinstance(a, list) and isinstance(b, list):
-        return len(a) == len(b) and all(map(same, a, b))
-    if isinstance(a, float) and isinstance(b, float):
-        return math.isclose(a, b, rel_tol=1e-9)
-    return a == b
-
-
-def disagreements(results: list[Result]) -> list[str]:
-    """The runs of one workload whose answers differ from the first."""
-    first, expected = results[0], results[0].measurement.answers[0]
-    return [
-        f"{result.workload}: {result.system} ({result.form}) gave {brief(answer)} in run {number},"
-        f" but {first.system} ({first.form}) gave {brief(expected)}"
-        for result in results
-        for number, answer in enumerate(result.measurement.answers, 1)
-        if not same(answer, expected)
-    ]
 
 
 def brief(answer: list[Row]) -> str:
