@@ -25,8 +25,14 @@ MOST_GROWTH = 13
 @dataclass(frozen=True)
 class Sample:
     seconds: float
-    rows: int
-    """Of the input, and for a join of the output too."""
+    size: int
+    """The vertices of the tables that grow, and for a join the rows of its output."""
+
+
+def size_query(table: str) -> str:
+    """Shapes differ too much in size to be counted as rows."""
+    size = "count(*)" if table == "trip_file" else "sum(ST_NPoints(geom))"
+    return f"SELECT {size} FROM {table}"
 
 
 def sample(arguments: argparse.Namespace, programs: Path, step: int) -> list[Sample]:
@@ -37,8 +43,8 @@ def sample(arguments: argparse.Namespace, programs: Path, step: int) -> list[Sam
         inputs = make_inputs(arguments, programs, Path(folder), step)
         terrane = Terrane(inputs, Path(folder, "database"), arguments.threads, arguments.terrane)
         record = measure(terrane, workloads, Repeats(arguments.runs, arguments.limit))
-        tables = list({table for workload in workloads for table in workload.tables})
-        counts = terrane.time([], [f"SELECT count(*) FROM {table}" for table in tables], ONCE)
+        tables = list({table for w in workloads for table in w.tables} - {"countries"})
+        counts = terrane.time([], [size_query(table) for table in tables], ONCE)
     sizes = {table: int(str(row[0])) for table, row in zip(tables, counts.answers, strict=True)}
 
     samples = []
@@ -49,13 +55,14 @@ def sample(arguments: argparse.Namespace, programs: Path, step: int) -> list[Sam
         if differences := disagreements([record], workload.name):
             raise RaceError("the answers differ:\n" + "\n".join(differences))
         output = int(str(runs.answers[0][0])) if workload.is_join else 0
-        samples.append(Sample(runs.warm_seconds, output + sum(sizes[t] for t in workload.tables)))
+        size = output + sum(sizes.get(table, 0) for table in workload.tables)
+        samples.append(Sample(runs.warm_seconds, size))
     return samples
 
 
 def growth(tenth: Sample, whole: Sample) -> float:
-    """The ratio of the times, as if the rows had grown exactly tenfold."""
-    return (whole.seconds / tenth.seconds) * STEP / (whole.rows / tenth.rows)
+    """The ratio of the times, as if the size had grown exactly tenfold."""
+    return (whole.seconds / tenth.seconds) * STEP / (whole.size / tenth.size)
 
 
 def main() -> None:
@@ -63,7 +70,7 @@ def main() -> None:
     programs = install_peers(arguments.cache)
     tenths, wholes = (sample(arguments, programs, step) for step in (STEP, 1))
 
-    rows = [["Work", "Tenth s", "All s", "Time ratio", "Row ratio", "Growth", f"<= {MOST_GROWTH}"]]
+    rows = [["Work", "Tenth s", "All s", "Time ratio", "Size ratio", "Growth", f"<= {MOST_GROWTH}"]]
     results, missed = [], []
     for workload, tenth, whole in zip(arguments.workloads, tenths, wholes, strict=True):
         grown = growth(tenth, whole)
@@ -71,7 +78,7 @@ def main() -> None:
             missed.append(workload.name)
         times = [seconds(tenth.seconds), seconds(whole.seconds)]
         ratios = [
-            f"{r:.1f}" for r in (whole.seconds / tenth.seconds, whole.rows / tenth.rows, grown)
+            f"{r:.1f}" for r in (whole.seconds / tenth.seconds, whole.size / tenth.size, grown)
         ]
         rows.append([workload.name, *times, *ratios, "no" if workload.name in missed else "yes"])
         samples = {"tenth": dataclasses.asdict(tenth), "all": dataclasses.asdict(whole)}
