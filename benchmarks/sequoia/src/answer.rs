@@ -224,8 +224,9 @@ mod tests {
         let sample = Expected { one_id_in: 2, count: None, ..Expected::all(all.rows.clone()) };
         for expected in [&all, &sample] {
             expected.check(&[second.clone(), first.clone()]).unwrap();
-            for last in [&[][..], &[first.clone()], &[row(4, [4.0, 3.0])], &[row(4, [3.0, 5.0])]] {
-                assert!(expected.check(&[&[first.clone()], last].concat()).is_err(), "{last:?}");
+            assert!(expected.check(&all.rows[..1]).is_err());
+            for last in [first.clone(), row(4, [4.0, 3.0]), row(4, [3.0, 5.0])] {
+                assert!(expected.check(&[first.clone(), last]).is_err());
             }
         }
         let with_odd = [first.clone(), row(3, [0.0; 2]), second.clone()];
