@@ -29,6 +29,7 @@ pub fn with_rules(builder: SessionStateBuilder) -> SessionStateBuilder {
     analyzer.insert(2, Arc::new(logical::DoubleComparisons));
     analyzer.insert(0, Arc::new(logical::BagOperations));
     analyzer.insert(0, Arc::new(logical::InSubqueries));
+    analyzer.insert(0, Arc::new(logical::KnnJoins));
     analyzer.insert(0, Arc::new(logical::WrittenCasts));
     analyzer.push(Arc::new(logical::OrderedLists));
     analyzer.push(Arc::new(logical::Overflow));
@@ -44,6 +45,9 @@ pub fn with_rules(builder: SessionStateBuilder) -> SessionStateBuilder {
     let after_filters =
         logical.iter().position(|rule| rule.name() == "push_down_filter").map_or(0, |i| i + 1);
     logical.insert(after_filters, Arc::new(logical::PushDownSemiJoins));
+    for rule in logical.iter_mut().filter(|rule| rule.name() == "eliminate_outer_join") {
+        *rule = Arc::new(logical::EliminateOtherOuterJoins);
+    }
 
     let mut physical = PhysicalOptimizer::new().rules;
     // A count taken from the catalog would not notice a dead server or a lost file.
@@ -52,6 +56,7 @@ pub fn with_rules(builder: SessionStateBuilder) -> SessionStateBuilder {
         physical.iter().position(|rule| rule.name() == "join_selection").unwrap_or(0);
     physical.insert(before_join_selection, Arc::new(physical::SpatialJoins));
     physical.insert(before_join_selection + 1, Arc::new(outer_constants::OuterConstants));
+    physical.insert(before_join_selection, Arc::new(physical::NearestScans));
 
     builder
         .with_analyzer_rules(analyzer)

@@ -13,7 +13,7 @@ use crate::shapes::{Mix, Row, random_table, random_wkt};
 
 pub(crate) type Test = Box<dyn Fn(&Row, &Row) -> Option<bool> + Send + Sync>;
 
-fn gap(a: &Row, b: &Row) -> Option<f64> {
+pub(crate) fn gap(a: &Row, b: &Row) -> Option<f64> {
     distance(a.shape()?, b.shape()?).unwrap()
 }
 
@@ -212,14 +212,14 @@ pub(crate) fn closest_queries(a: &[Row], b: &[Row]) -> Vec<(String, Rows)> {
 }
 
 /// Sizes that make either side the indexed one, and reach the paths for runs of points.
-const TABLES: [[(usize, Mix); 2]; 4] = [
+pub(crate) const TABLES: [[(usize, Mix); 2]; 4] = [
     [(70, Mix::Everything), (50, Mix::Everything)],
     [(9, Mix::Everything), (900, Mix::Points)],
     [(600, Mix::Points), (40, Mix::Everything)],
     [(12, Mix::Everything), (0, Mix::Points)],
 ];
 
-async fn tables(database: &Target, seed: usize) -> [Vec<Row>; 2] {
+pub(crate) async fn tables(database: &Target, seed: usize) -> [Vec<Row>; 2] {
     let (rng, [(a, a_mix), (b, b_mix)]) = (&mut StdRng::seed_from_u64(seed as u64), TABLES[seed]);
     [
         random_table(database, rng, ("a", ""), a, a_mix).await,

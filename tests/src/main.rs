@@ -11,6 +11,7 @@ mod flight;
 mod harness;
 mod indexes;
 mod memory;
+mod nearest;
 mod scripts;
 mod shapes;
 mod tiles;

@@ -2,8 +2,10 @@
 
 mod grid;
 mod hilbert;
+mod least;
 mod rtree;
 
 pub use grid::{Grid, Weighted};
 pub use hilbert::{HilbertCurve, hilbert_order};
+pub use least::LeastDistances;
 pub use rtree::{Overlap, RTree};

@@ -196,18 +196,20 @@ impl RTree {
         }
     }
 
-    /// Visits the leaves among `among` by increasing distance of their boxes from `target`.
-    /// `visit` answers with the distance beyond which it wants no more. Empty boxes are skipped.
+    /// Visits the leaves among `among` by increasing distance of their boxes from `target`, up to
+    /// `limit`. `visit` answers with a new limit. Empty boxes are skipped.
     pub fn nearest<E>(
         &self,
         target: &Rect,
         among: Range<usize>,
+        limit: f64,
         mut visit: impl FnMut(usize) -> Result<f64, E>,
     ) -> Result<(), E> {
         if target.is_empty() || among.is_empty() {
             return Ok(());
         }
-        let mut limit_squared = f64::INFINITY;
+        let squared = |limit: f64| (limit + target.rounding_margin(limit)).powi(2);
+        let mut limit_squared = squared(limit);
         // The bits of a float that is not negative sort as the float does.
         let mut queue = BinaryHeap::with_capacity(4 * FANOUT);
         let (level, node) = self.lowest_node_over(&among);
@@ -217,8 +219,7 @@ impl RTree {
                 break;
             }
             let Some(level) = (height as usize).checked_sub(1) else {
-                let limit = visit(index as usize)?;
-                limit_squared = (limit + target.rounding_margin(limit)).powi(2);
+                limit_squared = squared(visit(index as usize)?);
                 continue;
             };
             for child in self.children(level, index as usize, &among) {
@@ -288,7 +289,7 @@ mod tests {
 
                 let gap = |leaf: usize| boxes[leaf].distance_squared(&window);
                 let mut gaps = Vec::new();
-                tree.nearest(&window, among.clone(), |leaf| {
+                tree.nearest(&window, among.clone(), f64::INFINITY, |leaf| {
                     gaps.push(gap(leaf));
                     Ok::<_, ()>(f64::INFINITY)
                 })

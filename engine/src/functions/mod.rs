@@ -5,6 +5,7 @@ mod casts;
 mod checked;
 mod constructors;
 mod encodings;
+mod knn;
 mod measures;
 mod ordinates;
 mod outlines;
@@ -20,6 +21,7 @@ mod transform;
 
 pub use checked::checked_operator;
 pub(crate) use checked::checked_operators;
+pub use knn::{KNN, KNN_USAGE};
 pub use planned::{IS_ONLY_ROW, SHAPE_KEY};
 pub use predicates::{DISTANCE, DWITHIN, predicate_named};
 
@@ -29,6 +31,7 @@ pub(crate) const FAMILIES: &[&[Declaration]] = &[
     casts::FUNCTIONS,
     constructors::FUNCTIONS,
     encodings::FUNCTIONS,
+    knn::FUNCTIONS,
     measures::FUNCTIONS,
     ordinates::FUNCTIONS,
     outlines::FUNCTIONS,

@@ -3,10 +3,11 @@
 
 use std::sync::Arc;
 
+use arrow::compute::SortOptions;
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::common::{JoinSide, JoinType, Result, internal_datafusion_err, internal_err};
 use datafusion::execution::TaskContext;
-use datafusion::physical_expr::PhysicalExprRef;
+use datafusion::physical_expr::{PhysicalExprRef, PhysicalSortExpr};
 use datafusion::physical_plan::joins::utils::{ColumnIndex, JoinFilter};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use datafusion_proto::physical_plan::{
@@ -18,9 +19,9 @@ use serde::{Deserialize, Serialize};
 use terrane_storage::catalog::{ServerId, Table, TableDefinition, Tiling};
 
 use super::{
-    ConformExec, JoinSpec, MergeVerdicts, Opaque, PerPartition, ReceiveExec, Route, Routing,
-    Sample, Search, Side, Sources, SpatialJoinExec, SplitExec, TableScanExec, Write, Yield,
-    exactly,
+    ConformExec, JoinSpec, MergeVerdicts, NearestRows, Opaque, PerPartition, ReceiveExec, Route,
+    Routing, Sample, Search, Side, Sources, SpatialJoinExec, SplitExec, TableScanExec, Write,
+    Yield, exactly,
 };
 use crate::{Conformer, OrFail};
 
@@ -57,6 +58,8 @@ enum Operator {
         partitions: usize,
         filters: Expressions,
         changing: Expressions,
+        /// The column, the count and the condition, which the target follows.
+        nearest: Option<(usize, usize, Expressions)>,
     },
     Join {
         join_type: String,
@@ -65,6 +68,8 @@ enum Operator {
         consumer: super::Consumer,
         sides: [[Expressions; 2]; 2],
         groups: Expressions,
+        /// Whether each key descends, and whether its NULLs come first.
+        ties: Vec<[bool; 2]>,
         residual: Option<Columns>,
         columns: Columns,
     },
@@ -120,6 +125,7 @@ impl Encoder<'_> {
                 partitions: plan.output_partitioning().partition_count(),
                 filters: self.expressions(fixed)?,
                 changing: self.expressions(changing)?,
+                nearest: scan.nearest.as_ref().map(|rows| self.nearest(rows)).transpose()?,
             }
         } else if let Some(join) = plan.downcast_ref::<SpatialJoinExec>() {
             self.join(join.spec())?
@@ -155,6 +161,12 @@ impl Encoder<'_> {
         })
     }
 
+    fn nearest(&mut self, rows: &NearestRows) -> Result<(usize, usize, Expressions)> {
+        let conditions = self.expressions(&rows.condition)?;
+        self.expressions([&rows.target])?;
+        Ok((rows.column, rows.count, conditions))
+    }
+
     fn join(&mut self, spec: &JoinSpec) -> Result<Operator> {
         let numbered = |columns: &[ColumnIndex]| -> Columns {
             columns
@@ -168,6 +180,7 @@ impl Encoder<'_> {
         };
         let (sides, groups) =
             ([side(&spec.build)?, side(&spec.probe)?], self.expressions(&spec.groups)?);
+        self.expressions(spec.ties.iter().map(|key| &key.expr))?;
         if let Some(residual) = &spec.residual {
             self.schema(residual.schema())?;
             self.expressions([residual.expression()])?;
@@ -180,6 +193,7 @@ impl Encoder<'_> {
             consumer: spec.consumer,
             residual: spec.residual.as_ref().map(|residual| numbered(residual.column_indices())),
             columns: numbered(&spec.columns),
+            ties: spec.ties.iter().map(|k| [k.options.descending, k.options.nulls_first]).collect(),
             sides,
             groups,
         })
@@ -215,6 +229,16 @@ impl Decoder<'_> {
         Ok(Arc::new(Schema::try_from(&present(self.schemas.next())?).or_fail()?))
     }
 
+    fn sort_keys(&mut self, keys: Vec<[bool; 2]>, input: &Schema) -> Result<Vec<PhysicalSortExpr>> {
+        let key = |[descending, nulls_first]: [bool; 2]| {
+            Ok(PhysicalSortExpr::new(
+                self.expression(input)?,
+                SortOptions { descending, nulls_first },
+            ))
+        };
+        keys.into_iter().map(key).collect()
+    }
+
     fn side(&mut self, [radii, keys]: [Expressions; 2], input: &Schema) -> Result<Side> {
         Ok(Side {
             shape: self.expression(input)?,
@@ -230,14 +254,19 @@ impl Decoder<'_> {
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let input = || present(inputs.first().cloned());
         Ok(match operator {
-            Operator::Scan { name, table, projection, partitions, filters, changing } => {
+            Operator::Scan { name, table, projection, partitions, filters, changing, nearest } => {
                 let schema = table.definition.schema();
                 let mut filters = self.expressions(filters, &schema)?;
-                filters.extend(self.expressions(changing, &schema.project(&projection)?)?);
-                Arc::new(
-                    TableScanExec::new(name, Arc::new(table), projection, filters, partitions)?
-                        .of_whole_table(),
-                )
+                let output = schema.project(&projection)?;
+                filters.extend(self.expressions(changing, &output)?);
+                let mut scan =
+                    TableScanExec::new(name, Arc::new(table), projection, filters, partitions)?;
+                if let Some((column, count, conditions)) = nearest {
+                    let condition = self.expressions(conditions, &output)?.pop();
+                    let target = self.expression(&output)?;
+                    scan.nearest = Some(NearestRows { column, target, count, condition });
+                }
+                Arc::new(scan.of_whole_table())
             }
             Operator::Join {
                 join_type,
@@ -246,6 +275,7 @@ impl Decoder<'_> {
                 consumer,
                 sides,
                 groups,
+                ties,
                 residual,
                 columns,
             } => {
@@ -260,6 +290,7 @@ impl Decoder<'_> {
                     build: self.side(sides[0], &build.schema())?,
                     probe: self.side(sides[1], &probe.schema())?,
                     groups: self.expressions(groups, &build.schema())?,
+                    ties: self.sort_keys(ties, &build.schema())?,
                     residual: match residual {
                         None => None,
                         Some(columns) => {

@@ -22,10 +22,10 @@ use datafusion::physical_plan::{ExecutionPlan, Partitioning, PlanProperties};
 pub use codec::Codec;
 pub use exchange::*;
 pub use file_scan::FileScanExec;
-pub use join::{Consumer, JoinSpec, Search, Side, SpatialJoinExec};
+pub use join::{Consumer, JoinSpec, Ranks, Search, Side, SpatialJoinExec};
 pub use per_partition::{ConformExec, Opaque, PerPartition, Step, Yield};
 pub use sample::{Sample, sampled_positions};
-pub use scan::{TableScanExec, source_scan};
+pub use scan::{NearestRows, TableScanExec, source_scan};
 pub use spatial_test::{SpatialTest, Test};
 pub use write::{Write, written_fragments};
 

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, Result};
-use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
+use datafusion::logical_expr::utils::conjunction;
+use datafusion::logical_expr::{Expr, Filter, LogicalPlan, Projection};
 
 pub(super) fn all_columns(plan: &LogicalPlan) -> impl Iterator<Item = Expr> + use<> {
     plan.schema().columns().into_iter().map(Expr::Column)
@@ -54,6 +55,13 @@ pub(super) fn named_as(
             }
         });
     Ok(LogicalPlan::Projection(Projection::try_new(outputs.collect(), Arc::new(plan))?))
+}
+
+pub(super) fn filtered(plan: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> {
+    match conjunction(conditions) {
+        Some(all) => Filter::try_new(all, Arc::new(plan)).map(LogicalPlan::Filter),
+        None => Ok(plan),
+    }
 }
 
 pub(super) fn any_shape(shape: Expr) -> Expr {

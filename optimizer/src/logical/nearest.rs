@@ -13,16 +13,17 @@ use std::sync::Arc;
 use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{JoinType, Result, internal_err};
-use datafusion::logical_expr::expr::AggregateFunction;
+use datafusion::logical_expr::expr::{AggregateFunction, ScalarFunction};
 use datafusion::logical_expr::utils::{conjunction, split_conjunction};
 use datafusion::logical_expr::{
-    Aggregate, Expr, ExprSchemable, Join, LogicalPlan, Volatility, create_udf,
+    Aggregate, BinaryExpr, Expr, ExprSchemable, Join, LogicalPlan, Operator, Volatility, create_udf,
 };
 use terrane_engine::aggregates::{ANY_SHAPE, CLOSEST};
 use terrane_engine::functions::{DISTANCE, DWITHIN, predicate_named};
 
 use super::columns::{inline, is_on};
 use super::cross_products::is_single_row;
+use super::k_nearest::{is_k_nearest, with_plain_keys};
 use crate::physical::is_key_type;
 
 /// The marker's arguments are the shape, the target, and the group keys on the shape's side.
@@ -38,7 +39,7 @@ pub(crate) fn mark_nearest_joins(plan: LogicalPlan) -> Result<LogicalPlan> {
         aggregate.input = with_condition(&aggregate.input, marker)?;
         Ok(Transformed::yes(LogicalPlan::Aggregate(aggregate)))
     });
-    Ok(marked?.data)
+    with_plain_keys(marked?.data)
 }
 
 /// An aggregation over a join, in terms of the join's own columns.
@@ -70,7 +71,10 @@ impl<'a> Call<'a> {
     fn marker(&self) -> Option<Expr> {
         let Join { on, schema, .. } = self.join;
         let is_key = |expr: &Expr| expr.get_type(schema).is_ok_and(|key| is_key_type(&key));
-        if is_spatial_join(self.join) || !on.iter().all(|(key, _)| is_key(key)) {
+        if is_spatial_join(self.join)
+            || is_k_nearest(self.join)
+            || !on.iter().all(|(key, _)| is_key(key))
+        {
             return None;
         }
         let arguments = match self.aggregates.iter().find(|call| call.func.name() == CLOSEST) {
@@ -165,14 +169,23 @@ fn measured(call: &AggregateFunction) -> Option<[&Expr; 2]> {
 /// Such a join already looks only at nearby rows, while a search for the nearest row that meets
 /// its condition might go through them all.
 fn is_spatial_join(join: &Join) -> bool {
-    let is_near = |call: &Expr, names: &dyn Fn(&str) -> bool| matches!(call, Expr::ScalarFunction(call) if names(call.name()));
-    join.filter.iter().flat_map(split_conjunction).any(|condition| match condition {
-        Expr::BinaryExpr(binary) => {
-            use datafusion::logical_expr::Operator::{Lt, LtEq};
-            matches!(binary.op, Lt | LtEq) && is_near(&binary.left, &|name| name == DISTANCE)
+    join.filter.iter().flat_map(split_conjunction).any(|condition| nearness(condition).is_some())
+}
+
+/// If a condition holds only for shapes that are near each other: the call on them, and any limit
+/// on their distance.
+pub(super) fn nearness(condition: &Expr) -> Option<(&ScalarFunction, Option<&Expr>)> {
+    match condition {
+        Expr::BinaryExpr(BinaryExpr { left, op: Operator::Lt | Operator::LtEq, right }) => {
+            match &**left {
+                Expr::ScalarFunction(call) if call.name() == DISTANCE => Some((call, Some(right))),
+                _ => None,
+            }
         }
-        call => is_near(call, &|name| name == DWITHIN || predicate_named(name).is_some()),
-    })
+        Expr::ScalarFunction(call) if call.name() == DWITHIN => Some((call, call.args.get(2))),
+        Expr::ScalarFunction(call) => predicate_named(call.name()).map(|_| (call, None)),
+        _ => None,
+    }
 }
 
 /// Adds a condition to the first join below `plan`.

@@ -2,21 +2,22 @@
 
 use std::sync::Arc;
 
+use arrow::compute::SortOptions;
 use arrow::datatypes::{DataType, SchemaRef};
-use datafusion::common::JoinSide;
 use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{JoinSide, ScalarValue};
 use datafusion::logical_expr::Operator;
-use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr, Column, cast};
+use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr, Column, Literal, cast, lit};
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{
-    PhysicalExprRef, ScalarFunctionExpr, conjunction_opt, split_conjunction,
+    PhysicalExprRef, PhysicalSortExpr, ScalarFunctionExpr, conjunction_opt, split_conjunction,
 };
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 use datafusion::physical_plan::joins::utils::JoinFilter;
 use terrane_adts::topology::Predicate;
-use terrane_engine::operators::{Search, SpatialTest, Test};
+use terrane_engine::operators::{Ranks, Search, SpatialTest, Test};
 
-use crate::logical::NEAREST_MARKER;
+use crate::logical::{K_NEAREST_MARKER, NEAREST_MARKER};
 
 /// A spatial condition, split between a join's left and right inputs.
 #[derive(Debug)]
@@ -27,6 +28,8 @@ pub(super) struct JoinCondition {
     pub(super) radii: [Vec<PhysicalExprRef>; 2],
     /// The input that must be the build side, and its group keys.
     pub(super) nearest: Option<(usize, Vec<PhysicalExprRef>)>,
+    /// The order of build rows at the same distance.
+    pub(super) ties: Vec<PhysicalSortExpr>,
     /// A radius that reads neither input, for whichever becomes the build side.
     pub(super) constant_radii: Vec<PhysicalExprRef>,
 }
@@ -44,15 +47,21 @@ impl Analysis<'_> {
             .iter()
             .enumerate()
             .filter_map(|(i, conjunct)| Some((i, self.condition(conjunct)?)));
-        let (position, condition) = found.min_by_key(|(_, condition)| match condition.search {
-            Search::Nearest | Search::OneNearest => 0,
-            Search::Passing { test: Test::Predicate(Predicate::BoxesIntersect), .. } => 2,
-            Search::Passing { test: Test::Predicate(_), .. } => 1,
-            Search::Passing { test: Test::Boxes, .. } => 4,
-            Search::Passing { .. } => 3,
-        })?;
+        let (position, mut condition) =
+            found.min_by_key(|(_, condition)| match condition.search {
+                Search::Nearest | Search::OneNearest | Search::KNearest(_) => 0,
+                Search::Passing { test: Test::Predicate(Predicate::BoxesIntersect), .. } => 2,
+                Search::Passing { test: Test::Predicate(_), .. } => 1,
+                Search::Passing { test: Test::Boxes, .. } => 4,
+                Search::Passing { .. } => 3,
+            })?;
         if !matches!(condition.search, Search::Passing { test: Test::Boxes, .. }) {
             conjuncts.remove(position);
+        }
+        if let (Search::KNearest(_), Some((build, _))) = (condition.search, &condition.nearest) {
+            let probe = 1 - build;
+            let reach = conjuncts.iter().find_map(|c| self.reach(c, &condition.shapes, probe));
+            condition.radii[probe].extend(reach);
         }
         let rest = conjunction_opt(conjuncts.into_iter().cloned());
         Some((condition, rest.map(|rest| self.only_used_columns(rest))))
@@ -63,6 +72,11 @@ impl Analysis<'_> {
             conjunct.downcast_ref::<ScalarFunctionExpr>().filter(|c| c.name() == NEAREST_MARKER)
         {
             return self.nearest(call.args());
+        }
+        if let Some(call) =
+            conjunct.downcast_ref::<ScalarFunctionExpr>().filter(|c| c.name() == K_NEAREST_MARKER)
+        {
+            return self.k_nearest(call.args());
         }
         match conjunct.downcast_ref::<BinaryExpr>() {
             Some(either) if *either.op() == Operator::Or => {
@@ -83,8 +97,45 @@ impl Analysis<'_> {
             shapes,
             radii: Default::default(),
             nearest,
+            ties: Vec::new(),
             constant_radii: Vec::new(),
         })
+    }
+
+    fn k_nearest(&self, arguments: &[PhysicalExprRef]) -> Option<JoinCondition> {
+        let [distance, skip, count, takes_unmeasured, keys @ ..] = arguments else { return None };
+        let value = |expr: &PhysicalExprRef| Some(expr.downcast_ref::<Literal>()?.value().clone());
+        let number = |expr| usize::try_from(u64::try_from(value(expr)?).ok()?).ok();
+        let flag = |expr| value(expr) == Some(ScalarValue::Boolean(Some(true)));
+        let ranks = Ranks {
+            skip: number(skip)?,
+            count: number(count)?,
+            takes_unmeasured: flag(takes_unmeasured),
+        };
+        // A key that has been simplified to a constant is on neither side, and breaks no tie.
+        let ties = keys.as_chunks().0.iter().filter_map(|[key, descending, nulls_first]| {
+            let options = SortOptions::new(flag(descending), flag(nulls_first));
+            Some(PhysicalSortExpr::new(self.on_one_side(key)?.1, options))
+        });
+        let nearest = self.nearest(distance.downcast_ref::<ScalarFunctionExpr>()?.args())?;
+        Some(JoinCondition { search: Search::KNearest(ranks), ties: ties.collect(), ..nearest })
+    }
+
+    /// The distance between `shapes` beyond which a condition fails, over the `probe` input.
+    fn reach(
+        &self,
+        conjunct: &PhysicalExprRef,
+        shapes: &[PhysicalExprRef; 2],
+        probe: usize,
+    ) -> Option<PhysicalExprRef> {
+        let mut near = self.passing(SpatialTest::recognise(conjunct)?)?;
+        let Search::Passing { test, .. } = near.search else { return None };
+        let says_little = test.matches_empties()
+            || matches!(test, Test::Boxes | Test::Predicate(Predicate::BoxesIntersect));
+        if says_little || near.shapes != *shapes || !near.radii[1 - probe].is_empty() {
+            return None;
+        }
+        near.radii[probe].pop().or(near.constant_radii.pop()).or(Some(lit(0.0)))
     }
 
     fn passing(
@@ -109,6 +160,7 @@ impl Analysis<'_> {
             shapes,
             radii,
             nearest: None,
+            ties: Vec::new(),
             constant_radii,
         })
     }

@@ -1,8 +1,10 @@
 //! The choice of operators.
 
 mod join_condition;
+mod nearest_scans;
 mod spatial_joins;
 mod unindexed;
 
+pub(crate) use nearest_scans::NearestScans;
 pub(crate) use spatial_joins::{SpatialJoins, is_key_type};
 pub(crate) use unindexed::unindexed_spatial_joins;

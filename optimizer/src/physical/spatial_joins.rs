@@ -150,7 +150,7 @@ impl<'a> Join<'a> {
         else {
             return Ok(None);
         };
-        let JoinCondition { search, shapes, radii, nearest, constant_radii } = condition;
+        let JoinCondition { search, shapes, radii, nearest, ties, constant_radii } = condition;
         let side = |side: usize| -> Result<Side> {
             let keys = self.keys.iter().map(|(left, right)| [left, right][side]);
             let keys = keys.map(|key| plain_keys(key, self.nulls, &schemas[side]));
@@ -177,6 +177,7 @@ impl<'a> Join<'a> {
             build: side(build)?,
             probe: side(1 - build)?,
             groups,
+            ties,
             residual,
             tiling: None,
             consumer,

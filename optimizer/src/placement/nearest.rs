@@ -2,7 +2,8 @@
 //!
 //! The `closest` aggregate above the join takes the best of whatever reaches it, in parallel by
 //! group. So the join may offer a target too many shapes, or the same one twice, as long as the
-//! truly nearest are among them.
+//! truly nearest are among them. A k-nearest join has nothing above it to choose, so each of its
+//! targets must meet all shapes in one place.
 
 use std::sync::Arc;
 
@@ -58,13 +59,14 @@ impl Placement {
         lanes: usize,
     ) -> Result<Placed> {
         let targets_tiling = targets.stored_tiling().map(|(tiling, _)| tiling);
+        let may_offer_more = !matches!(spec.search, Search::KNearest(_));
         // With groups, the nearest of one group says nothing of how far another's may be.
         let tiling = shapes.stored_tiling().map(|(tiling, _)| tiling).filter(|&tiling| {
             let is_worth_it = match self.strategy {
                 JoinStrategy::Auto => shapes.bytes > SMALL_BYTES || targets_tiling == Some(tiling),
                 forced => forced != JoinStrategy::Broadcast,
             };
-            is_worth_it && spec.groups.is_empty() && tiling.servers.len() > 1
+            may_offer_more && is_worth_it && spec.groups.is_empty() && tiling.servers.len() > 1
         });
         if let Some(tiling) = tiling.cloned() {
             let is_colocated = targets_tiling == Some(&tiling);
@@ -76,7 +78,10 @@ impl Placement {
             JoinStrategy::Repartition => true,
             _ => targets.bytes < shapes.bytes && shapes.bytes > SMALL_BYTES,
         };
-        if sends_targets && spec.join_type == JoinType::Inner && !shapes.placed.is_on_coordinator()
+        if may_offer_more
+            && sends_targets
+            && spec.join_type == JoinType::Inner
+            && !shapes.placed.is_on_coordinator()
         {
             let targets = targets.placed.sent(Routing::new(Route::Broadcast, lanes));
             return Ok(Placed {

@@ -1,6 +1,6 @@
 //! Reads one fragment: which rows its indexes select, and the blocks that hold them.
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
@@ -55,6 +55,30 @@ impl FragmentReader {
         judge: &dyn Fn(&Rect) -> Overlap,
     ) -> Result<BooleanBuffer> {
         Ok(self.blocks.spatial_index(column)?.select(self.blocks.rows(), judge))
+    }
+
+    /// Visits each block that has a box within `limit` of `target` once, the nearest first. `visit`
+    /// answers with a new limit, or with a reason to stop, which is returned.
+    pub fn nearest_blocks<B>(
+        &self,
+        column: usize,
+        target: &Rect,
+        mut limit: f64,
+        visit: &mut dyn FnMut(usize) -> ControlFlow<B, f64>,
+    ) -> Result<Option<B>> {
+        let mut unvisited: Vec<_> =
+            (0..self.block_count()).map(|b| (b, self.block_rows(b))).collect();
+        let search = self.blocks.spatial_index(column)?.nearest(target, limit, |rows| {
+            let at = unvisited.partition_point(|(_, block)| block.end <= rows.start);
+            while unvisited.get(at).is_some_and(|(_, block)| block.start < rows.end) {
+                match visit(unvisited.remove(at).0) {
+                    ControlFlow::Continue(shorter) => limit = shorter,
+                    ControlFlow::Break(reason) => return Err(Some(reason)),
+                }
+            }
+            if unvisited.is_empty() { Err(None) } else { Ok(limit) }
+        });
+        Ok(search.err().flatten())
     }
 
     /// A mask of the rows whose key is in one of the ranges, if the column has an index here.

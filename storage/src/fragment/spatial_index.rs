@@ -1,5 +1,7 @@
 //! The stored R-tree of one spatial column.
 
+use std::ops::Range;
+
 use arrow::array::BooleanBufferBuilder;
 use arrow::buffer::BooleanBuffer;
 use terrane_adts::Rect;
@@ -63,6 +65,20 @@ impl SpatialIndex {
             run => Leaves::Runs(run as usize),
         };
         Some(Self { tree: RTree::from_bytes(tree), leaves })
+    }
+
+    /// Visits the rows of each leaf, as [`RTree::nearest`] does the leaves. The last range may
+    /// reach beyond the last row.
+    pub(super) fn nearest<E>(
+        &self,
+        target: &Rect,
+        limit: f64,
+        mut visit: impl FnMut(Range<usize>) -> Result<f64, E>,
+    ) -> Result<(), E> {
+        self.tree.nearest(target, self.tree.leaves(), limit, |leaf| match &self.leaves {
+            Leaves::Runs(run) => visit(leaf * run..(leaf + 1) * run),
+            Leaves::Rows(named) => visit(named[leaf] as usize..named[leaf] as usize + 1),
+        })
     }
 
     /// A mask over `rows` rows that has at least those whose boxes `judge` wants.

@@ -7,6 +7,7 @@ use rand::{Rng, SeedableRng};
 use super::Cluster;
 use crate::brute_force::{JOIN_FORMS, closest_queries, conditions, filter, join};
 use crate::harness::{Target, reference_data};
+use crate::nearest;
 use crate::scripts::run_scripts;
 use crate::shapes::{Mix, random_table};
 use crate::world::{check_figures, loads};
@@ -112,6 +113,27 @@ async fn spatial_queries_equal_brute_force_under_every_scheme_and_strategy() {
     {
         assert!(plans.contains(&format!("strategy={way}")), "no query ran as {way}");
     }
+}
+
+#[tokio::test]
+async fn k_nearest_equals_brute_force_under_every_scheme() {
+    let cluster = Cluster::start(3, None);
+    let database = cluster.connect().await;
+    for seed in seeds() {
+        let (rng, [a, b]) =
+            (&mut StdRng::seed_from_u64(seed as u64), tables(&database, seed).await);
+        database
+            .run(&format!("SET join_strategy = '{}'", STRATEGIES[seed % STRATEGIES.len()]))
+            .await;
+        for (sql, expected) in nearest::joins(rng, &a, &b).choose_multiple(rng, 10) {
+            assert_eq!(&database.sorted(sql).await, expected, "seed {seed}: {sql}");
+        }
+        for _ in 0..6 {
+            let (sql, expected) = nearest::search(rng, &b);
+            assert_eq!(database.rows(&sql).await, expected, "seed {seed}: {sql}");
+        }
+    }
+    nearest::check_blocks_read(&database, "DECLUSTER BY SPATIAL (geom)", 12).await;
 }
 
 /// A relation with the columns `id`, `kind` and `geom`, built of up to `depth` operators.

@@ -18,6 +18,7 @@ use terrane_adts::Rect;
 use terrane_storage::catalog::ServerId;
 
 use super::keys::KeyedLeaves;
+use super::neighbours::NearestIndex;
 use super::spec::{JoinSpec, Located};
 
 /// A row's box, radius, sort key, leaf and flag.
@@ -31,6 +32,7 @@ pub(super) struct BuildSide {
     /// The row of each leaf.
     pub(super) rows: Vec<u32>,
     pub(super) keys: KeyedLeaves,
+    pub(super) nearest: NearestIndex,
     pub(super) srids: Vec<i32>,
     /// Which rows have found a partner. Empty unless the join type asks.
     pub(super) matched: Vec<AtomicBool>,
@@ -68,6 +70,8 @@ impl BuildSide {
         let keys = KeyedLeaves::sort(spec, &batch, &mut rows)?;
         let edge_bytes = (0..count).map(|row| EdgeIndex::max_bytes(located.shapes.wkb(row).len()));
         memory.try_grow(keys.heap_bytes() + edge_bytes.sum::<usize>())?;
+        let nearest = NearestIndex::new(spec, (&batch, &located), &rows, &keys)?;
+        memory.try_grow(nearest.heap_bytes())?;
         let flags = if spec.tracks_build_rows() { count } else { 0 };
         Ok(Self {
             tree: Arc::new(RTree::pack(rows.iter().map(|&row| located.boxes[row as usize]))),
@@ -84,6 +88,7 @@ impl BuildSide {
             located,
             rows,
             keys,
+            nearest,
         })
     }
 

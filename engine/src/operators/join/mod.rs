@@ -12,6 +12,7 @@ mod build;
 mod keys;
 mod narrowing;
 mod nearest;
+mod neighbours;
 mod passing;
 mod probe;
 mod spec;
@@ -38,7 +39,7 @@ use futures::future::{BoxFuture, Shared};
 use futures::{FutureExt, TryFutureExt};
 
 use self::build::BuildSide;
-pub use self::spec::{Consumer, JoinSpec, Search, Side};
+pub use self::spec::{Consumer, JoinSpec, Ranks, Search, Side};
 pub(super) use self::spec::{Located, evaluate};
 use self::stream::JoinStream;
 use super::Test;
@@ -111,6 +112,8 @@ impl DisplayAs for SpatialJoinExec {
         let mut arguments = vec![&build.shape, &probe.shape];
         let test = match search {
             Search::Nearest | Search::OneNearest => format!("{search:?}"),
+            Search::KNearest(Ranks { skip: 0, count, .. }) => format!("Nearest[{count}]"),
+            Search::KNearest(Ranks { skip, count, .. }) => format!("Nearest[{count} after {skip}]"),
             Search::Passing { test, build_first } => {
                 arguments.rotate_left(usize::from(!build_first));
                 if let Test::Predicate(predicate) = test {
@@ -240,6 +243,10 @@ impl ExecutionPlan for SpatialJoinExec {
             JoinType::LeftSemi | JoinType::LeftAnti | JoinType::LeftMark => build,
             _ => probe,
         };
+        if let Search::KNearest(Ranks { count, .. }) = self.spec.search {
+            let each = build.get_value().map_or(count, |&rows| rows.clamp(1, count.max(1)));
+            statistics.num_rows = probe.map(|rows| rows.saturating_mul(each));
+        }
         Ok(Arc::new(statistics))
     }
 }

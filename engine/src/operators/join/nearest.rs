@@ -1,17 +1,18 @@
-//! Finding each probe row's nearest build rows.
+//! Pairing each probe row with its nearest build rows.
 //!
 //! The rest of a join's condition is evaluated a batch at a time, so it cannot steer a search.
-//! Each search instead offers its few nearest, and is repeated for more only if none qualifies.
+//! Each search instead offers its few nearest, and is repeated for more only if too few qualify.
 
-use std::collections::BinaryHeap;
 use std::ops::Range;
 
+use arrow::array::{Array, AsArray, Float64Array};
 use datafusion::common::Result;
-use terrane_adts::topology::{EdgeIndex, distance_up_to};
+use terrane_adts::topology::EdgeIndex;
 
 use super::build::BuildSide;
+use super::neighbours::{Candidate, Searcher, Wanted};
 use super::probe::{Pairs, Probe};
-use super::spec::{JoinSpec, Search};
+use super::spec::{JoinSpec, Ranks, Search, evaluate};
 use crate::OrFail;
 
 /// How many more candidates each repeated search offers.
@@ -25,9 +26,6 @@ pub(super) struct NearestSearch {
     count: usize,
 }
 
-/// A build row and its distance. One without a distance only stands in for its group.
-type Candidate = (Option<f64>, usize);
-
 /// Runs searches until about `limit` candidates are found: first the `unfinished`, then those of
 /// the rows from `next` on.
 pub(super) fn nearest_pairs(
@@ -37,90 +35,90 @@ pub(super) fn nearest_pairs(
     (next, unfinished): (&mut usize, &mut Vec<NearestSearch>),
     limit: usize,
 ) -> Result<Pairs> {
+    let ranks = match spec.search {
+        Search::KNearest(ranks) => ranks,
+        _ => Ranks { skip: 0, count: 1, takes_unmeasured: true },
+    };
+    let needed = ranks.skip.saturating_add(ranks.count);
+    let reaches = spec.probe.radii.first().map(|r| evaluate(r, &probe.batch)).transpose()?;
+    let reaches: Option<&Float64Array> = reaches.as_ref().map(|reaches| reaches.as_primitive());
+
     let (mut candidates, mut pairs, mut searches) = (Vec::new(), Pairs::default(), Vec::new());
-    while pairs.len() < limit {
+    let mut searcher = Searcher::default();
+    while pairs.len() < limit && needed > 0 {
         let Some(search) = unfinished.pop() else {
             if *next == probe.matched.len() {
                 break;
             }
-            let count = if spec.residual.is_some() { 2 } else { 1 };
+            let count = needed.saturating_add(usize::from(spec.residual.is_some()));
             let ranges = probe.leaves(build, *next).iter().cloned();
             unfinished.extend(ranges.map(|leaves| NearestSearch { row: *next, leaves, count }));
             *next += 1;
             continue;
         };
-        search.run(build, probe, &mut candidates).or_fail()?;
-        let found = pairs.len()..candidates.len();
-        candidates[found.clone()].iter().for_each(|&(_, row)| pairs.push(row, search.row));
-        searches.push((search, found));
+        let (start, edges) = (candidates.len(), EdgeIndex::default());
+        if let Some(target) = probe.located.shapes.get(search.row, Some(&edges)) {
+            let (bounds, leaves) = (&probe.located.boxes[search.row], search.leaves.clone());
+            let reach = reaches.map_or(f64::INFINITY, |reaches| reach(reaches, search.row));
+            let reach = reach + bounds.rounding_margin(reach);
+            let wanted = Wanted { target, bounds, leaves, count: search.count, reach };
+            searcher.find(build, wanted, &mut candidates).or_fail()?;
+        }
+        if spec.search != Search::Nearest {
+            candidates.truncate(start.saturating_add(search.count));
+        }
+        // A row without a distance is within no reach.
+        if ranks.takes_unmeasured && reaches.is_none() {
+            search.add_unmeasured(build, start, &mut candidates);
+        }
+        candidates[start..].iter().for_each(|&(_, row)| pairs.push(row, search.row));
+        searches.push((search, start..candidates.len()));
+    }
+    if needed == 0 {
+        *next = probe.matched.len();
     }
 
     let mut keep = probe.residual(spec, build, &pairs)?.unwrap_or_else(|| vec![true; pairs.len()]);
     for (search, found) in searches {
-        match found.clone().find(|&candidate| keep[candidate]) {
-            Some(best) => {
-                let distance = candidates[best].0.filter(|_| spec.search == Search::Nearest);
-                for other in best + 1..found.end {
-                    keep[other] &= distance.is_some() && candidates[other].0 == distance;
-                }
-            }
-            None if found.len() < search.leaves.len() => {
-                unfinished.push(NearestSearch { count: found.len() * WIDENING, ..search });
-            }
-            None => {}
+        let (keep, candidates) = (&mut keep[found.clone()], &candidates[found]);
+        let has_more = (search.count..search.leaves.len()).contains(&candidates.len());
+        if has_more && keep.iter().filter(|&&passes| passes).count() < needed {
+            keep.fill(false);
+            unfinished.push(NearestSearch { count: candidates.len() * WIDENING, ..search });
+            continue;
+        }
+        let mut least = None;
+        let passing = keep.iter_mut().zip(candidates).filter(|(passes, _)| **passes);
+        for (rank, (keep, &(distance, _))) in passing.enumerate() {
+            let ties = distance.is_some() && *least.get_or_insert(distance) == distance;
+            *keep =
+                (ranks.skip..needed).contains(&rank) || (ties && spec.search == Search::Nearest);
         }
     }
     pairs.retain(&keep);
     Ok(pairs)
 }
 
-impl NearestSearch {
-    /// Appends the `count` nearest and all that tie with the last of them, nearest first.
-    fn run(
-        &self,
-        build: &BuildSide,
-        probe: &Probe,
-        found: &mut Vec<Candidate>,
-    ) -> terrane_adts::Result<()> {
-        let start = found.len();
-        let edges = EdgeIndex::default();
-        if let Some(target) = probe.located.shapes.get(self.row, Some(&edges)) {
-            // The bits of a distance sort as the distance does.
-            let (mut least, mut limit) = (BinaryHeap::new(), f64::INFINITY);
-            build.tree.nearest(&probe.located.boxes[self.row], self.leaves.clone(), |leaf| {
-                let row = build.rows[leaf] as usize;
-                if let Some(shape) = build.shape(row)
-                    && let Some(distance) = distance_up_to(shape, target, limit)?
-                {
-                    found.push((Some(distance), row));
-                    least.push(distance.to_bits());
-                    if least.len() > self.count {
-                        least.pop();
-                    }
-                    limit = least
-                        .peek()
-                        .filter(|_| least.len() == self.count)
-                        .map_or(limit, |d| f64::from_bits(*d));
-                }
-                Ok::<_, terrane_adts::Error>(limit)
-            })?;
-            found[start..].sort_unstable_by_key(|(distance, _)| distance.map(f64::to_bits));
-            found.truncate(
-                start + found[start..].partition_point(|(distance, _)| *distance <= Some(limit)),
-            );
-        }
+/// How far a row's partners can be. A negative distance may be an error, which is left to the
+/// condition that it comes from.
+fn reach(reaches: &Float64Array, row: usize) -> f64 {
+    match reaches.value(row) {
+        _ if reaches.is_null(row) => 0.0,
+        reach if reach >= 0.0 => reach,
+        _ => f64::INFINITY,
+    }
+}
 
-        let missing = self.count.saturating_sub(found.len() - start);
+impl NearestSearch {
+    /// Makes up the count of those from `start` on with rows that have no distance.
+    fn add_unmeasured(&self, build: &BuildSide, start: usize, found: &mut Vec<Candidate>) {
+        let missing = self.count.min(self.leaves.len()).saturating_sub(found.len() - start);
         if missing > 0 {
             let mut measured: Vec<usize> = found[start..].iter().map(|&(_, row)| row).collect();
             measured.sort_unstable();
-            let rows = self.leaves.clone().map(|leaf| build.rows[leaf] as usize);
-            found.extend(
-                rows.filter(|row| measured.binary_search(row).is_err())
-                    .take(missing)
-                    .map(|row| (None, row)),
-            );
+            let rows = build.nearest.ranked(build, self.leaves.clone()).iter();
+            let rows = rows.map(|&row| row as usize).filter(|r| measured.binary_search(r).is_err());
+            found.extend(rows.take(missing).map(|row| (None, row)));
         }
-        Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::{Float64Type, SchemaRef};
 use datafusion::common::{JoinType, Result};
-use datafusion::physical_expr::PhysicalExprRef;
+use datafusion::physical_expr::{PhysicalExprRef, PhysicalSortExpr};
 use datafusion::physical_plan::joins::utils::{ColumnIndex, JoinFilter};
 use serde::{Deserialize, Serialize};
 use terrane_adts::column::SpatialColumn;
@@ -30,6 +30,8 @@ pub struct JoinSpec {
     pub probe: Side,
     /// For [`Search::Nearest`]: the nearest is found apart for each value of these build columns.
     pub groups: Vec<PhysicalExprRef>,
+    /// For [`Search::KNearest`]: the order of build rows at the same distance.
+    pub ties: Vec<PhysicalSortExpr>,
     /// The rest of the join's condition.
     pub residual: Option<JoinFilter>,
     /// Set when rows are on every server whose tiles they touch. A pair is then reported only by
@@ -69,6 +71,20 @@ pub enum Search {
     Nearest,
     /// Like [`Self::Nearest`], but only one of those that tie.
     OneNearest,
+    /// Exactly the build rows at some ranks by distance. A radius of the probe side is a distance
+    /// beyond which the rest of the condition fails.
+    KNearest(Ranks),
+}
+
+/// Which of a probe row's partners are kept, counting from the nearest.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ranks {
+    /// How many are passed over.
+    pub skip: usize,
+    /// How many are kept after those.
+    pub count: usize,
+    /// Whether pairs with a NULL or empty shape come last, rather than not at all.
+    pub takes_unmeasured: bool,
 }
 
 impl Search {
@@ -112,7 +128,7 @@ impl JoinSpec {
     pub fn expressions(&self) -> impl Iterator<Item = &PhysicalExprRef> {
         let sides = [&self.build, &self.probe].into_iter();
         let sides = sides.flat_map(|s| std::iter::once(&s.shape).chain(&s.radii).chain(&s.keys));
-        sides.chain(&self.groups)
+        sides.chain(&self.groups).chain(self.ties.iter().map(|key| &key.expr))
     }
 }
 

@@ -150,7 +150,7 @@ impl Probing {
                     let search = PassingPairs::new(spec, build, &mut self.probe, test, build_first);
                     search.find(&mut self.next_row, batch_size).or_fail()?
                 }
-                Search::Nearest | Search::OneNearest => {
+                Search::Nearest | Search::OneNearest | Search::KNearest(_) => {
                     let progress = (&mut self.next_row, &mut self.unfinished);
                     nearest_pairs(spec, build, &self.probe, progress, batch_size)?
                 }

@@ -1,9 +1,11 @@
 //! Reading a stored table, through its indexes where they help.
 //!
 //! An index only ever spares work: the scan returns *at least* the wanted rows, and the filter or
-//! join above it decides. It hears what is wanted in three ways: from the query's own filters,
-//! from the keys that a hash join has collected, and from the boxes that a spatial join has.
+//! join above it decides. It hears what is wanted in four ways: from the query's own filters,
+//! from the keys that a hash join has collected, from the boxes that a spatial join has, and from a
+//! limit on rows in order of distance.
 
+mod nearest;
 mod rows;
 mod selection;
 mod source;
@@ -31,6 +33,7 @@ use datafusion::physical_plan::{
 use futures::{StreamExt, stream};
 use terrane_storage::catalog::{Fragment, ServerId, Table};
 
+pub use self::nearest::NearestRows;
 use self::rows::{PartitionRows, Turn};
 pub(crate) use self::selection::Windows;
 use self::selection::{Selection, keyed_column};
@@ -49,6 +52,7 @@ pub struct TableScanExec {
     fragments: Vec<Arc<Fragment>>,
     pub(super) projection: Arc<[usize]>,
     pub(super) filters: Vec<PhysicalExprRef>,
+    pub(super) nearest: Option<NearestRows>,
     properties: Arc<PlanProperties>,
     metrics: ExecutionPlanMetricsSet,
 }
@@ -73,9 +77,16 @@ impl TableScanExec {
             fragments,
             projection: projection.into(),
             filters,
+            nearest: None,
             properties,
             metrics,
         })
+    }
+
+    /// May leave out all but these rows. `None` if their column has no R-tree.
+    pub fn nearest(self, rows: NearestRows) -> Option<Self> {
+        let is_indexed = self.table.definition.columns[self.table_column(rows.column)].is_spatial();
+        is_indexed.then(|| Self { nearest: Some(rows), ..self })
     }
 
     /// Reads the fragments that `wanted` picks, replicas included, unless the filters rule them out.
@@ -153,6 +164,9 @@ impl DisplayAs for TableScanExec {
             self.name,
             names.join(", ")
         )?;
+        if let Some(NearestRows { column, count, .. }) = &self.nearest {
+            write!(f, ", nearest_rtree={}, k={count}", names[*column])?;
+        }
         let (dynamic, fixed): (Vec<_>, Vec<_>) =
             self.filters.iter().partition(|filter| is_dynamic(filter));
         if let Some(selection) = Selection::of(fixed, table) {
@@ -240,14 +254,19 @@ impl ExecutionPlan for TableScanExec {
                 .counter("blocks_read", partition),
         };
         let output = BaselineMetrics::new(&self.metrics, partition);
-        let filters = self.filters.clone();
+        let (filters, nearest) = (self.filters.clone(), self.nearest.clone());
         // A hash join has its keys only by the time it first asks for rows.
         let batches = stream::once(async move {
             let windows = context.session_config().get_extension::<Windows>();
             let windows = windows.map(|windows| Selection::Windows(Windows::clone(&windows)));
             let parts = Selection::of(&filters, &reader.table).into_iter().chain(windows);
             reader.selection = Some(Selection::All(parts.collect()));
-            stream::iter(reader.read(fragments))
+            match nearest {
+                None => stream::iter(reader.read(fragments)).boxed(),
+                // One search has one bound, and so reads fewer blocks than several would.
+                Some(wanted) if partition == 0 => nearest::batches(reader, &wanted, fragments),
+                Some(_) => stream::empty().boxed(),
+            }
         });
         let batches = batches.flatten().map(move |batch| batch.record_output(&output));
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches)))
@@ -273,6 +292,9 @@ impl ExecutionPlan for TableScanExec {
             _ => Precision::Inexact(rows.div_ceil(share) as usize),
         };
         statistics.total_byte_size = Precision::Inexact(bytes.div_ceil(share) as usize);
+        if let Some(nearest) = &self.nearest {
+            statistics.num_rows = Precision::Inexact(nearest.count.min(rows as usize));
+        }
         Ok(Arc::new(statistics))
     }
 }

@@ -3,18 +3,21 @@
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, Result};
 use datafusion::logical_expr::utils::split_conjunction_owned;
-use datafusion::logical_expr::{
-    BinaryExpr, Expr, FetchType, LogicalPlan, Operator, SkipType, SortExpr, Subquery,
-};
+use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, SortExpr, Subquery};
 
+use super::top::Top;
 use super::{filtered, unsupported};
 use crate::logical::columns::{all_columns, has_subquery, inline};
 use crate::logical::mentions_spatial_test;
 
-/// `SELECT values FROM rows WHERE conditions`, of which only `rows` is free of the outer row.
+/// `SELECT values FROM rows WHERE conditions` and its `top`, of which only `rows` is free of the outer row.
 pub(super) struct Correlated {
     pub(super) values: Vec<Expr>,
     pub(super) reduction: Reduction,
+    /// The rows that reach the reduction, if not all do.
+    pub(super) top: Option<Top>,
+    /// Whether those are the nearest to the outer row.
+    pub(super) is_nearest: bool,
     pub(super) conditions: Vec<Expr>,
     pub(super) rows: LogicalPlan,
 }
@@ -39,6 +42,8 @@ impl Correlated {
         let mut parts = Self {
             values: all_columns(&subquery.subquery).collect(),
             reduction: Reduction::None,
+            top: None,
+            is_nearest: false,
             conditions: Vec::new(),
             rows: LogicalPlan::clone(&subquery.subquery),
         };
@@ -46,6 +51,14 @@ impl Correlated {
             if !parts.absorb_top()? {
                 return if groups_by_place(&subquery.subquery)? { unsupported() } else { Ok(None) };
             }
+        }
+        parts.is_nearest =
+            parts.top.as_ref().is_some_and(|top| top.is_by_distance(&parts.conditions));
+        if matches!(parts.reduction, Reduction::None)
+            && !parts.is_nearest
+            && let Some(first) = parts.top.take_if(|top| (top.skip, top.count) == (0, 1))
+        {
+            parts.reduction = Reduction::First(first.order);
         }
         let is_nested = parts.values.iter().any(has_subquery)
             || parts.over_rows().any(|expr| has_subquery(expr));
@@ -58,7 +71,7 @@ impl Correlated {
         let [input] = top.inputs()[..] else { return Ok(false) };
         self.rows = input.clone();
         let is_unfiltered = self.conditions.is_empty();
-        match (&top, &mut self.reduction) {
+        match (&top, &self.reduction) {
             (LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_), _) => {
                 for expr in self.over_rows() {
                     *expr = inline(std::mem::take(expr), &top)?;
@@ -72,18 +85,21 @@ impl Correlated {
                 self.rows = filtered(input.clone(), own)?;
                 self.conditions.extend(correlated);
             }
-            (LogicalPlan::Limit(limit), Reduction::None) if is_unfiltered => {
-                self.reduction = Reduction::First(Vec::new());
-                let bounds = (limit.get_skip_type()?, limit.get_fetch_type()?);
-                return Ok(matches!(bounds, (SkipType::Literal(0), FetchType::Literal(Some(1)))));
+            (LogicalPlan::Limit(limit), _) if is_unfiltered && self.top.is_none() => {
+                self.top = Top::of(limit);
+                return Ok(self.top.is_some());
             }
-            (LogicalPlan::Sort(sort), Reduction::First(order)) if sort.fetch.is_none() => {
-                order.extend(sort.expr.iter().cloned());
+            (LogicalPlan::Sort(sort), _) if sort.fetch.is_none() => {
+                if let Some(top) = &mut self.top {
+                    top.order.extend(sort.expr.iter().cloned());
+                }
             }
-            (LogicalPlan::Sort(sort), _) if sort.fetch.is_none() => {}
-            (LogicalPlan::Aggregate(all), Reduction::None | Reduction::First(_))
+            (LogicalPlan::Aggregate(all), Reduction::None)
                 if is_unfiltered && all.group_expr.is_empty() =>
             {
+                if self.top.take().is_some_and(|top| top.skip > 0 || top.count == 0) {
+                    return Ok(false);
+                }
                 let calls = all.aggr_expr.iter().map(|call| call.clone().unalias_nested().data);
                 self.reduction = Reduction::Aggregates(calls.zip(all.schema.columns()).collect());
                 // An aggregate of outer columns alone belongs to the outer query.
@@ -107,7 +123,8 @@ impl Correlated {
             }
             Reduction::Aggregates(calls) => calls.iter_mut().map(|(call, _)| call).collect(),
         };
-        own.into_iter().chain(&mut self.conditions)
+        let order = self.top.iter_mut().flat_map(|top| &mut top.order).map(|key| &mut key.expr);
+        own.into_iter().chain(order).chain(&mut self.conditions)
     }
 
     /// Whether DataFusion can do better, by aggregating before it joins.
@@ -121,7 +138,8 @@ impl Correlated {
             }
             _ => false,
         };
-        self.conditions.iter().all(is_key)
+        self.top.is_none()
+            && self.conditions.iter().all(is_key)
             && !calls.iter().map(|(call, _)| call).chain(&self.values).any(Expr::contains_outer)
     }
 }

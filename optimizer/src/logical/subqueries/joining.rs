@@ -3,7 +3,6 @@
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, JoinType, Result};
 use datafusion::functions_aggregate::expr_fn::{count, first_value};
-use datafusion::functions_window::expr_fn::row_number;
 use datafusion::logical_expr::expr_rewriter::strip_outer_reference;
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
@@ -16,6 +15,7 @@ use terrane_engine::scalar_function;
 
 use super::correlated::{Correlated, Reduction};
 use super::filtered;
+use super::top::{numbered, passing_or_one};
 use crate::logical::columns::{all_columns, any_shape};
 
 /// The outer rows with further columns, and the subquery's values in terms of those.
@@ -41,10 +41,24 @@ impl Correlated {
             let all = conjunction(keys.chain(join.filter.clone()));
             all.map(|all| substitute(all, &names, values)).transpose()
         };
-        let (plan, values, is_found) = if self.may_give_many_rows() {
+        let (plan, values, is_found) = if self.may_give_many_rows() && self.top.is_none() {
             let found = self.rename_rows(name)?;
             self.conditions.extend(condition(&self.values)?);
-            (self.joined(outer, join.join_type)?, self.values, Some(found))
+            (self.joined(outer, join.join_type, name)?, self.values, Some(found))
+        } else if self.may_give_many_rows() {
+            // The join's own condition comes after the limit.
+            let (found, number) = (self.rename_rows(name)?, format!("{name} row"));
+            let after = condition(&self.values)?.filter(|condition| *condition != lit(true));
+            let needs_numbers = after.is_some() && join.join_type == JoinType::Left;
+            let is_found = after.into_iter().fold(found, Expr::and);
+            let outer = if needs_numbers { numbered(outer, &number)? } else { outer };
+            let pairs = self.joined(outer, JoinType::Left, name)?;
+            let plan = match join.join_type {
+                JoinType::Inner => filtered(pairs, vec![is_found.clone()])?,
+                _ if needs_numbers => passing_or_one(pairs, &number, is_found.clone())?,
+                _ => pairs,
+            };
+            (plan, self.values, Some(is_found))
         } else {
             let Extended { plan, values, is_found } = self.one_row_each(outer, name)?;
             let is_found = conjunction(is_found.into_iter().chain(condition(&values)?));
@@ -63,11 +77,14 @@ impl Correlated {
     }
 
     fn may_give_many_rows(&self) -> bool {
-        matches!(self.reduction, Reduction::None) && !self.lacks_from()
+        matches!(self.reduction, Reduction::None)
+            && !self.lacks_from()
+            && self.top.as_ref().is_none_or(|top| top.count > 1)
     }
 
     fn lacks_from(&self) -> bool {
-        matches!(&self.rows, LogicalPlan::EmptyRelation(none) if none.produce_one_row)
+        self.top.is_none()
+            && matches!(&self.rows, LogicalPlan::EmptyRelation(none) if none.produce_one_row)
     }
 
     /// Gives the inner columns names that no outer one has, after which outer references can be
@@ -86,7 +103,15 @@ impl Correlated {
         Ok(ident(found))
     }
 
-    fn joined(&self, outer: LogicalPlan, join_type: JoinType) -> Result<LogicalPlan> {
+    /// With a limit, the join is a left one whatever `join_type` says.
+    fn joined(&self, outer: LogicalPlan, join_type: JoinType, name: &str) -> Result<LogicalPlan> {
+        if let Some(top) = &self.top {
+            let (inputs, conditions) = ([outer, self.rows.clone()], self.conditions.clone());
+            return match self.is_nearest {
+                true => top.nearest(inputs, conditions),
+                false => top.ranked(inputs, conditions, name),
+            };
+        }
         let condition = conjunction(self.conditions.clone()).unwrap_or(lit(true));
         LogicalPlanBuilder::from(outer).join_on(self.rows.clone(), join_type, [condition])?.build()
     }
@@ -98,9 +123,12 @@ impl Correlated {
             return Ok(Extended { plan: outer, values, is_found });
         }
         let (found, number) = (self.rename_rows(name)?, format!("{name} row"));
+        if matches!(self.reduction, Reduction::None) && !self.may_give_many_rows() {
+            let plan = self.joined(outer, JoinType::Left, name)?;
+            return Ok(Extended { plan, values: self.values, is_found: Some(found) });
+        }
         let outer_columns = outer.schema().columns();
-        let numbered = LogicalPlanBuilder::from(outer).window([row_number().alias(&number)])?;
-        let joined = self.joined(numbered.build()?, JoinType::Left)?;
+        let joined = self.joined(numbered(outer, &number)?, JoinType::Left, name)?;
         let any = |column: &Column| match Expr::from(column.clone()) {
             shape if shape.get_type(joined.schema()).is_ok_and(|t| is_geometry(&t)) => {
                 any_shape(shape)

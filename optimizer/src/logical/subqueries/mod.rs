@@ -9,6 +9,7 @@
 
 mod correlated;
 mod joining;
+mod top;
 
 use std::sync::Arc;
 
@@ -23,7 +24,7 @@ use datafusion::logical_expr::{
 use datafusion::optimizer::AnalyzerRule;
 
 use self::correlated::Correlated;
-use super::columns::{all_columns, has_subquery, is_on};
+use super::columns::{all_columns, filtered, has_subquery, is_on};
 
 #[derive(Debug)]
 pub(crate) struct SubqueriesToJoins;
@@ -66,7 +67,7 @@ pub(crate) fn check_subqueries_are_joined(plan: &LogicalPlan) -> Result<()> {
 fn unsupported<T>() -> Result<T> {
     plan_err!(
         "this subquery cannot use columns of the outer query yet: that works with WHERE, aggregates \
-         without GROUP BY, and ORDER BY with LIMIT 1, so write anything else as a join"
+         without GROUP BY, and ORDER BY with a constant LIMIT, so write anything else as a join"
     )
 }
 
@@ -164,11 +165,4 @@ fn filter_before_lateral(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> 
     let left = filtered(LogicalPlan::clone(&join.left), early)?;
     let join = LogicalPlan::Join(Join { left: Arc::new(left), ..join.clone() });
     filtered(join, late).map(Transformed::yes)
-}
-
-fn filtered(plan: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> {
-    match conjunction(conditions) {
-        Some(all) => Filter::try_new(all, Arc::new(plan)).map(LogicalPlan::Filter),
-        None => Ok(plan),
-    }
 }
