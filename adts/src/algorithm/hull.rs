@@ -15,7 +15,11 @@ impl GeometryRef<'_> {
     /// or a line or point where it has no area.
     pub fn convex_hull(self) -> Result<Geometry> {
         let mut candidates = Vec::new();
-        let inner = (self.wkb().len() >= FILTER_FROM_BYTES).then(|| Octagon::new(self));
+        let inner = (self.wkb().len() >= FILTER_FROM_BYTES).then(|| {
+            let mut extremes = Extremes::default();
+            for_each_vertex(self, |vertex| extremes.add(vertex.coord()));
+            extremes.octagon()
+        });
         for_each_vertex(self, |vertex| {
             if !inner.as_ref().is_some_and(|inner| inner.surrounds(vertex.coord())) {
                 // Adding zero turns -0 into 0, so that the two sort as one.
@@ -36,6 +40,14 @@ impl GeometryRef<'_> {
         };
         Ok(Geometry { body, dims: Dims { m: false, ..self.dims() }, srid: self.srid() })
     }
+}
+
+/// Drops from finite `points` most of those that are no corner of their hull, and none that is.
+pub fn thin_for_hull(points: &mut Vec<Coord>) {
+    let mut extremes = Extremes::default();
+    points.iter().for_each(|&point| extremes.add(point));
+    let inner = extremes.octagon();
+    points.retain(|&point| !inner.surrounds(point));
 }
 
 #[inline]
@@ -73,28 +85,40 @@ struct Octagon {
     core: Rect,
 }
 
-impl Octagon {
-    fn new(shape: GeometryRef<'_>) -> Self {
-        let mut best = [f64::NEG_INFINITY; 8];
-        let mut extremes = [Coord::zero(); 8];
-        for_each_vertex(shape, |Vertex { x, y, .. }| {
-            let reach = [x, x + y, y, y - x, -x, -x - y, -y, x - y];
-            if (0..8).fold(false, |any, i| any | (reach[i] > best[i])) {
-                for i in 0..8 {
-                    if reach[i] > best[i] {
-                        (best[i], extremes[i]) = (reach[i], Coord { x, y });
-                    }
+/// The point that lies farthest in each of eight directions, and how far.
+struct Extremes([f64; 8], [Coord; 8]);
+
+impl Default for Extremes {
+    fn default() -> Self {
+        Self([f64::NEG_INFINITY; 8], [Coord::zero(); 8])
+    }
+}
+
+impl Extremes {
+    #[inline]
+    fn add(&mut self, point @ Coord { x, y }: Coord) {
+        let Self(best, extremes) = self;
+        let reach = [x, x + y, y, y - x, -x, -x - y, -y, x - y];
+        if (0..8).fold(false, |any, i| any | (reach[i] > best[i])) {
+            for i in 0..8 {
+                if reach[i] > best[i] {
+                    (best[i], extremes[i]) = (reach[i], point);
                 }
             }
-        });
-        let [_, ne, _, nw, _, sw, _, se] = extremes;
-        let core = Rect::new(nw.x.max(sw.x), sw.y.max(se.y), ne.x.min(se.x), nw.y.min(ne.y));
-        let mut corners = extremes.to_vec();
-        corners.push(extremes[0]);
-        corners.dedup();
-        Self { corners, core }
+        }
     }
 
+    fn octagon(self) -> Octagon {
+        let [_, ne, _, nw, _, sw, _, se] = self.1;
+        let core = Rect::new(nw.x.max(sw.x), sw.y.max(se.y), ne.x.min(se.x), nw.y.min(ne.y));
+        let mut corners = self.1.to_vec();
+        corners.push(self.1[0]);
+        corners.dedup();
+        Octagon { corners, core }
+    }
+}
+
+impl Octagon {
     /// Whether `point` is strictly inside, and so not a corner of the hull.
     #[inline]
     fn surrounds(&self, point: Coord) -> bool {

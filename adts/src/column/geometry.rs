@@ -11,6 +11,7 @@ use arrow_array::{Array, ArrayRef, BinaryViewArray, Int32Array, StructArray};
 use arrow_buffer::{NullBuffer, ScalarBuffer};
 use arrow_schema::{DataType, Field, Fields};
 
+use super::Points;
 use crate::geometry::{Geometry, GeometryRef, is_canonical_wkb};
 use crate::{Error, Result};
 
@@ -108,6 +109,19 @@ impl GeometryColumn {
         (0..self.len()).map(|row| self.get(row))
     }
 
+    /// The rows as plain points, if all are.
+    pub fn points(&self) -> Option<Points<'_>> {
+        self.nulls.is_none().then(|| Points::of(&self.wkb, &self.srids))?
+    }
+
+    /// The distinct SRIDs of the values that are not NULL, in order.
+    pub(super) fn srids(&self) -> Vec<i32> {
+        match &self.nulls {
+            None => distinct(self.srids.chunk_by(PartialEq::eq).map(|run| run[0])),
+            Some(nulls) => distinct(nulls.valid_indices().map(|row| self.srids[row])),
+        }
+    }
+
     /// The canonical WKB of each row, sharing this column's bytes.
     pub fn to_wkb(&self) -> BinaryViewArray {
         if self.wkb.null_count() == self.nulls.as_ref().map_or(0, NullBuffer::null_count) {
@@ -115,6 +129,18 @@ impl GeometryColumn {
         }
         self.iter().map(|shape| shape.map(GeometryRef::wkb)).collect()
     }
+}
+
+pub(super) fn distinct(srids: impl Iterator<Item = i32>) -> Vec<i32> {
+    let mut all = Vec::new();
+    for srid in srids {
+        if all.last() != Some(&srid) {
+            all.push(srid);
+        }
+    }
+    all.sort_unstable();
+    all.dedup();
+    all
 }
 
 /// Builds a geometry column row by row.

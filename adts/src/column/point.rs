@@ -1,13 +1,58 @@
-//! A column of points, straight from columns of x and y.
+//! Columns of points, the commonest kind, made and read without looking at each row's type.
 
 use arrow_array::builder::make_view;
 use arrow_array::{Array, ArrayRef, BinaryViewArray, Float64Array};
 use arrow_buffer::{Buffer, NullBuffer};
 
 use super::geometry_array;
-use crate::{Error, Result};
+use crate::{Coord, Error, Result};
 
 const POINT_BYTES: usize = 21;
+/// The low half of a point's view: its length, and its first four bytes.
+const POINT_VIEW: u64 = 0x0101 << 32 | POINT_BYTES as u64;
+
+/// A geometry column whose rows are all two-dimensional points of one SRID. An empty one is NaNs.
+#[derive(Debug, Clone, Copy)]
+pub struct Points<'a> {
+    views: &'a [u128],
+    buffers: &'a [Buffer],
+    srid: i32,
+}
+
+impl<'a> Points<'a> {
+    /// `wkb` must be canonical, and have no NULL.
+    pub(super) fn of(wkb: &'a BinaryViewArray, srids: &[i32]) -> Option<Self> {
+        let (views, &srid) = (wkb.views(), srids.first()?);
+        let are_points = views[0] as u64 == POINT_VIEW
+            && views.iter().fold(true, |all, &view| all & (view as u64 == POINT_VIEW))
+            && srids.iter().fold(true, |all, &own| all & (own == srid));
+        are_points.then_some(Self { views, buffers: wkb.data_buffers(), srid })
+    }
+
+    /// Their coordinate system.
+    pub fn srid(&self) -> i32 {
+        self.srid
+    }
+
+    /// The position in a row.
+    #[inline]
+    pub fn get(&self, row: usize) -> Coord {
+        self.read(self.views[row])
+    }
+
+    /// The positions in row order.
+    #[inline]
+    pub fn iter(self) -> impl ExactSizeIterator<Item = Coord> + 'a {
+        self.views.iter().map(move |&view| self.read(view))
+    }
+
+    #[inline]
+    fn read(&self, view: u128) -> Coord {
+        let (buffer, start) = ((view >> 64) as u32 as usize, (view >> 96) as usize);
+        let (ordinates, _) = self.buffers[buffer][start + 5..start + POINT_BYTES].as_chunks();
+        Coord { x: f64::from_le_bytes(ordinates[0]), y: f64::from_le_bytes(ordinates[1]) }
+    }
+}
 
 /// A geometry column of points. A row is NULL where its x or y is.
 pub fn point_array(xs: &Float64Array, ys: &Float64Array, srid: i32) -> Result<ArrayRef> {

@@ -7,8 +7,9 @@ use arrow_array::types::Int32Type;
 use arrow_array::{Array, ArrayRef, make_array};
 use arrow_schema::DataType;
 
+use super::geometry::distinct;
 use super::gridded::footprints;
-use super::{CircleColumn, GeometryColumn, is_circle, is_geometry, is_ndarray, is_raster};
+use super::{CircleColumn, GeometryColumn, Points, is_circle, is_geometry, is_ndarray, is_raster};
 use crate::topology::{EdgeIndex, Operand};
 use crate::{Rect, Result};
 
@@ -90,12 +91,20 @@ impl SpatialColumn {
         }
     }
 
+    /// The rows as plain points, if all are.
+    pub fn points(&self) -> Option<Points<'_>> {
+        if let Values::Geometries(shapes) = &self.values { shapes.points() } else { None }
+    }
+
     /// The box of each row, empty for NULL.
     pub fn boxes(&self) -> Vec<Rect> {
         match &self.values {
-            Values::Geometries(shapes) => {
-                shapes.iter().map(|shape| shape.map_or(Rect::EMPTY, |s| s.bounds())).collect()
-            }
+            Values::Geometries(shapes) => match shapes.points() {
+                Some(points) => points.iter().map(|at| Rect::EMPTY.union(&Rect::at(at))).collect(),
+                None => {
+                    shapes.iter().map(|shape| shape.map_or(Rect::EMPTY, |s| s.bounds())).collect()
+                }
+            },
             Values::Circles(circles) => (0..self.rows)
                 .map(|row| circles.get(row).map_or(Rect::EMPTY, |c| c.bounds().reach(0.0)))
                 .collect(),
@@ -104,14 +113,11 @@ impl SpatialColumn {
 
     /// The distinct SRIDs of the values that are not NULL.
     pub fn srids(&self) -> Vec<i32> {
-        let mut srids = Vec::new();
-        for srid in (0..self.rows).filter_map(|row| Some(self.get(row, None)?.srid())) {
-            if srids.last() != Some(&srid) {
-                srids.push(srid);
+        match &self.values {
+            Values::Geometries(shapes) => shapes.srids(),
+            Values::Circles(circles) => {
+                distinct((0..self.rows).filter_map(|row| Some(circles.get(row)?.srid)))
             }
         }
-        srids.sort_unstable();
-        srids.dedup();
-        srids
     }
 }

@@ -73,9 +73,14 @@ fn position_of_cell(x: u32, y: u32) -> u64 {
 /// The positions in `boxes`, ordered along the Hilbert curve that covers them.
 pub fn hilbert_order(boxes: &[Rect]) -> Vec<u32> {
     let curve = HilbertCurve::covering(boxes);
-    let mut keyed: Vec<(u64, u32)> = boxes.iter().map(|b| curve.position(b)).zip(0..).collect();
-    keyed.sort_unstable_by_key(|&(position, _)| position);
-    keyed.iter().map(|&(_, index)| index).collect()
+    // One word sorts twice as fast as a pair. The curve's finest bits make room for the index.
+    let index_bits = usize::BITS - boxes.len().leading_zeros();
+    let key = |(index, bounds)| {
+        (curve.position(bounds) << (63 - 2 * BITS) >> index_bits << index_bits) | index as u64
+    };
+    let mut keyed: Vec<u64> = boxes.iter().enumerate().map(key).collect();
+    keyed.sort_unstable();
+    keyed.iter().map(|key| (key & ((1 << index_bits) - 1)) as u32).collect()
 }
 
 #[cfg(test)]

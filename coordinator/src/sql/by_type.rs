@@ -6,17 +6,19 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use datafusion::common::{DFSchema, Result};
+use datafusion::logical_expr::expr::AggregateFunction;
 use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawBinaryExpr};
 use datafusion::logical_expr::{Expr, ExprSchemable};
 use datafusion::sql::sqlparser::ast::{self, BinaryOperator};
 use terrane_adts::column::{is_geometry, is_raster, is_spatial};
-use terrane_engine::aggregates::raster_union;
+use terrane_engine::aggregates::{group_hull, name_beside_scalar, raster_union};
 use terrane_engine::scalar_function;
 
 use super::ast::{string, take};
 
 const OR_FUNCTION: &str = "or function";
 const WITH_SHAPES: &str = "with shapes";
+const GROUP_HULL: &str = "group hull";
 const NAMED: &str = "named";
 const BESIDE_DECIMAL: &str = "beside decimal";
 
@@ -28,6 +30,11 @@ fn wrap(expr: &mut ast::Expr, operator: &str, detail: ast::Expr) {
 /// The call goes to Terrane's scalar function `name` instead, if its arguments are meant for that.
 pub(super) fn or_function(call: &mut ast::Expr, name: &str) {
     wrap(call, OR_FUNCTION, string(name));
+}
+
+/// The hull of the aggregate `ST_Collect` becomes one aggregate.
+pub(super) fn as_group_hull(call: &mut ast::Expr) {
+    wrap(call, GROUP_HULL, string(""));
 }
 
 /// Text among the operands or branches is read as geometry, if another of them is one.
@@ -66,6 +73,7 @@ impl ExprPlanner for ByType {
             BinaryOperator::Custom(op) if op == OR_FUNCTION => {
                 choose_function(raw.left, name, schema)?
             }
+            BinaryOperator::Custom(op) if op == GROUP_HULL => fuse_hull(raw.left),
             BinaryOperator::Custom(op) if op == NAMED => raw.left.alias(name),
             BinaryOperator::Custom(op) if op == WITH_SHAPES => {
                 read_alternatives_as_shapes(&mut raw.left, schema)?;
@@ -107,6 +115,19 @@ fn use_exact_literals(expr: &mut Expr, exact: Expr, schema: &DFSchema) {
             *literal = exact;
         }
     }
+}
+
+fn fuse_hull(hull: Expr) -> Expr {
+    if let Expr::ScalarFunction(call) = &hull
+        && let [Expr::AggregateFunction(collect)] = &call.args[..]
+        && collect.func.name() == name_beside_scalar("st_collect")
+        && !collect.params.distinct
+        && collect.params.order_by.is_empty()
+    {
+        let fused = AggregateFunction { func: group_hull(), params: collect.params.clone() };
+        return Expr::AggregateFunction(fused);
+    }
+    hull
 }
 
 fn choose_function(first: Expr, other: &str, schema: &DFSchema) -> Result<Expr> {

@@ -10,7 +10,7 @@ use terrane_dataserver::bad_query;
 use terrane_engine::aggregates::{RASTER_UNION, name_beside_scalar};
 
 use super::ast::{call, is_text};
-use super::by_type::{or_function, with_shapes};
+use super::by_type::{as_group_hull, or_function, with_shapes};
 use super::literals::read_as_bytes;
 
 /// `x.f(a)` is `f(x, a)`, else `ST_f(x, a)`.
@@ -61,6 +61,7 @@ pub(super) fn resolve(call: &mut Expr, state: &SessionState) -> Result<()> {
             with_shapes(call);
         }
         "st_union" if has_method => rename(function, RASTER_UNION),
+        "st_convexhull" => as_group_hull(call),
         "st_mapalgebra" => gather_rasters(list),
         // `ST_Union` and its like are aggregates when given one argument that is not a list.
         _ if name.starts_with("st_")

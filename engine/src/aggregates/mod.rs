@@ -9,6 +9,7 @@ mod closest;
 mod extent;
 mod first_shape;
 mod gather;
+mod hull;
 mod kept;
 mod list;
 mod mosaic;
@@ -85,6 +86,7 @@ pub(crate) fn built_in() -> Vec<(AggregateUDF, Description)> {
         described::<any_shape::AnyShape>(),
         described::<closest::Closest>(),
         described::<extent::Extent>(),
+        described::<hull::Hull>(),
         described::<List>(),
         described::<mosaic::Mosaic<true>>(),
         described::<mosaic::Mosaic<false>>(),
@@ -103,6 +105,11 @@ pub fn any_shape() -> Arc<AggregateUDF> {
 /// The aggregate that picks the shape of a group's first row.
 pub fn first_shape() -> Arc<AggregateUDF> {
     Arc::new(aggregate_function::<first_shape::FirstShape>())
+}
+
+/// `ST_ConvexHull` of `ST_Collect`.
+pub fn group_hull() -> Arc<AggregateUDF> {
+    Arc::new(aggregate_function::<hull::Hull>())
 }
 
 /// `ST_Union` over rasters.

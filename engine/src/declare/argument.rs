@@ -152,6 +152,9 @@ impl Shapes {
             return Ok(Self { column, slots: vec![0], edges: vec![EdgeIndex::default()] });
         }
         let (mut slots, mut edges) = (Vec::new(), Vec::new());
+        if column.points().is_some() {
+            return Ok(Self { column, slots, edges });
+        }
         // Rows that a join has repeated share their bytes, so the address tells them.
         let mut first_rows = HashMap::new();
         for row in (0..rows).filter(|&row| EdgeIndex::max_bytes(column.wkb(row).len()) > 0) {

@@ -119,7 +119,7 @@ macro_rules! sql_functions {
         $(#[doc = $doc:literal])+
         #[example($sql:literal => $value:literal)]
         $(#[alias($($alias:ident),+)])?
-        $(#[whole_columns($shortcut:path)])?
+        $(#[whole_columns($shortcut:expr)])?
         fn $name:ident($($parameter:ident: $type:ty $(= $default:expr)?),+ $(,)?) -> $result:ty
         $body:block
     )+) => {

@@ -13,6 +13,7 @@ mod overlays;
 mod paradise;
 mod parts;
 mod planned;
+mod points;
 mod predicates;
 mod properties;
 mod raster;

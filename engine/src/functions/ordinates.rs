@@ -4,17 +4,20 @@ use terrane_adts::geometry::{GeometryRef, Kind, Vertex};
 use terrane_adts::topology::Operand;
 use terrane_adts::{Error, Rect, Result};
 
+use super::points;
 use crate::declare::sql_functions;
 
 sql_functions! {
     /// A point's longitude or easting, or NULL when it is empty.
     #[example("ST_X(ST_Point(1, 2))" => "1")]
+    #[whole_columns(points::ordinate(|at| at.x))]
     fn ST_X(point: GeometryRef) -> Result<Option<f64>> {
         point.as_point().map_or_else(|| vertex(point, "ST_X").map(|_| None), |at| Ok(Some(at.x)))
     }
 
     /// A point's latitude or northing, or NULL when it is empty.
     #[example("ST_Y(ST_Point(1, 2))" => "2")]
+    #[whole_columns(points::ordinate(|at| at.y))]
     fn ST_Y(point: GeometryRef) -> Result<Option<f64>> {
         point.as_point().map_or_else(|| vertex(point, "ST_Y").map(|_| None), |at| Ok(Some(at.y)))
     }

@@ -3,6 +3,7 @@
 use terrane_adts::Result;
 use terrane_adts::topology::{Operand, Predicate, distance, relate, within_distance};
 
+use super::points;
 use crate::declare::sql_functions;
 
 /// The registered name of `ST_Distance`, which `<->` also becomes.
@@ -31,12 +32,14 @@ pub fn predicate_named(name: &str) -> Option<Predicate> {
 sql_functions! {
     /// Whether the bounding boxes share a point. Also written `a && b`.
     #[example("'LINESTRING(0 0,2 2)'::geometry && ST_Point(2, 0)" => "true")]
+    #[whole_columns(points::tested(Predicate::BoxesIntersect))]
     fn ST_EnvelopesIntersect(a: Operand, b: Operand) -> Result<bool> {
         Predicate::BoxesIntersect.holds(a, b)
     }
 
     /// Whether the shapes share a point. Also written `a OVERLAPS b`.
     #[example("ST_Intersects('LINESTRING(0 0,2 2)', ST_Point(1, 1))" => "true")]
+    #[whole_columns(points::tested(Predicate::Intersects))]
     fn ST_Intersects(a: Operand, b: Operand) -> Result<bool> { Predicate::Intersects.holds(a, b) }
 
     /// Whether the shapes share no point.
@@ -45,24 +48,29 @@ sql_functions! {
 
     /// Whether no point of b lies outside a, and their interiors meet.
     #[example("ST_Contains('LINESTRING(0 0,2 2)', ST_Point(0, 0))" => "false")]
+    #[whole_columns(points::tested(Predicate::Contains))]
     fn ST_Contains(a: Operand, b: Operand) -> Result<bool> { Predicate::Contains.holds(a, b) }
 
     /// Whether all of b lies in the interior of a.
     #[example("ST_ContainsProperly('LINESTRING(0 0,2 2)', 'LINESTRING(0 0,1 1)')" => "false")]
+    #[whole_columns(points::tested(Predicate::ContainsProperly))]
     fn ST_ContainsProperly(a: Operand, b: Operand) -> Result<bool> {
         Predicate::ContainsProperly.holds(a, b)
     }
 
     /// Whether no point of a lies outside b, and their interiors meet.
     #[example("ST_Within(ST_Point(1, 1), circle(ST_Point(0, 0), 2))" => "true")]
+    #[whole_columns(points::tested(Predicate::Within))]
     fn ST_Within(a: Operand, b: Operand) -> Result<bool> { Predicate::Within.holds(a, b) }
 
     /// Whether no point of b lies outside a.
     #[example("ST_Covers('LINESTRING(0 0,2 2)', ST_Point(0, 0))" => "true")]
+    #[whole_columns(points::tested(Predicate::Covers))]
     fn ST_Covers(a: Operand, b: Operand) -> Result<bool> { Predicate::Covers.holds(a, b) }
 
     /// Whether no point of a lies outside b.
     #[example("ST_CoveredBy(ST_Point(0, 0), 'LINESTRING(0 0,2 2)')" => "true")]
+    #[whole_columns(points::tested(Predicate::CoveredBy))]
     fn ST_CoveredBy(a: Operand, b: Operand) -> Result<bool> { Predicate::CoveredBy.holds(a, b) }
 
     /// Whether the shapes meet, but their interiors do not.
@@ -91,9 +99,11 @@ sql_functions! {
 
     /// The least planar distance, in coordinate units, or NULL if a shape is empty. Also written `a <-> b`.
     #[example("ST_Distance(ST_Point(0, 0), ST_Point(3, 4))" => "5")]
+    #[whole_columns(points::distances)]
     fn ST_Distance(a: Operand, b: Operand) -> Result<Option<f64>> { distance(a, b) }
 
     /// Whether the shapes are at most this far apart, in coordinate units.
     #[example("ST_DWithin(ST_Point(0, 0), ST_Point(3, 4), 5)" => "true")]
+    #[whole_columns(points::are_within)]
     fn ST_DWithin(a: Operand, b: Operand, distance: f64) -> Result<bool> { within_distance(a, b, distance) }
 }

@@ -9,6 +9,7 @@
 mod copied_rows;
 mod joins;
 mod nearest;
+mod one_server;
 mod placed;
 mod spatial;
 mod windows;
@@ -31,6 +32,7 @@ use terrane_engine::operators::{
 };
 use terrane_storage::catalog::{Declustering, ServerId};
 
+use self::one_server::on_one_server;
 use self::placed::{Placed, Plan, rebuilt, union_of, with_inputs};
 pub use self::spatial::JoinStrategy;
 
@@ -67,6 +69,10 @@ pub struct Placement {
 impl Placement {
     /// The plan with its exchanges. Its top runs on the coordinator.
     pub fn place(&self, plan: &Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
+        if let Some(alone) = on_one_server(plan)? {
+            // A sorted result is one partition, and one stream keeps its order.
+            return alone.single_on_coordinator();
+        }
         let placed = self.operator(plan)?;
         if plan.output_ordering().is_some() {
             placed.gathered()
@@ -95,14 +101,19 @@ impl Placement {
             let terms = vec![self.operator(terms[0])?.gathered()?, self.recursive_term(terms[1])?];
             return rebuilt(plan, terms).map(Placed::on_coordinator);
         }
+        if let Some(write) = plan.downcast_ref::<PerPartition<Write>>() {
+            let rows = plan.children()[0];
+            return self.write(
+                plan,
+                write.step(),
+                on_one_server(rows)?.map_or_else(|| self.operator(rows), Ok)?,
+            );
+        }
         let inputs = plan
             .children()
             .into_iter()
             .map(|input| self.operator(input))
             .collect::<Result<Vec<_>>>()?;
-        if let (Some(write), [rows]) = (plan.downcast_ref::<PerPartition<Write>>(), &inputs[..]) {
-            return self.write(plan, write.step(), rows.clone());
-        }
         match &inputs[..] {
             _ if inputs.iter().all(Placed::is_on_coordinator) => Self::on_coordinator(plan, inputs),
             [input] => Self::over_servers(plan, input.clone()),
@@ -195,6 +206,9 @@ impl Placement {
             return plan_err!(
                 "there is no data server to store the rows: start one with `terrane dataserver`"
             );
+        }
+        if servers.len() == 1 && rows.servers == servers {
+            return rows.under(plan);
         }
         let (route, column) = match declustering {
             Declustering::RoundRobin => (Route::RoundRobin, None),

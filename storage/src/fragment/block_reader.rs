@@ -17,6 +17,7 @@ use parquet::file::reader::{ChunkReader, Length};
 
 use super::block_writer::stored_schema;
 use super::layout::{Extent, LAYOUT_KEY, Layout, VERSION_KEY, reinterpret};
+use super::points::with_shared_buffers;
 use super::spatial_index::SpatialIndex;
 use crate::cache::Part;
 use crate::catalog::StoredFile;
@@ -71,8 +72,7 @@ impl BlockReader {
             let extent = self.footer.layout.blocks[block][column];
             let piece = Piece { offset: extent.0, bytes: self.file.read(extent)? };
             let array = self.decode(piece, block, column).map_err(|e| self.file.corrupt(e))?;
-            let bytes = array.get_array_memory_size();
-            Ok((array, bytes))
+            Ok(with_shared_buffers(array))
         })?;
         Ok(ArrayRef::clone(&array))
     }

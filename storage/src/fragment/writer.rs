@@ -38,7 +38,7 @@ impl Store {
         });
 
         let mut writer = BlockWriter::create(self, load, columns.iter().map(|c| c.data_type()))?;
-        let mut boxes = vec![Vec::new(); spatial.len()];
+        let mut boxes: Vec<_> = spatial.iter().map(|_| Vec::with_capacity(rows)).collect();
         let values = large_values(&columns);
         let mut start = 0;
         while start < rows {
@@ -104,10 +104,13 @@ fn reorder(column: &ArrayRef, order: &UInt32Array) -> Result<ArrayRef> {
     take(column, order, None).map_err(Error::unstorable)
 }
 
-/// The bytes of each geometry, raster and array column.
+/// The bytes of each geometry, raster and array column that could fill a block early.
 fn large_values(columns: &[ArrayRef]) -> Vec<&BinaryViewArray> {
     let first_parts = columns.iter().filter_map(|column| column.as_struct_opt()?.columns().first());
-    first_parts.filter_map(|part| part.as_binary_view_opt()).collect()
+    let values = first_parts.filter_map(|part| part.as_binary_view_opt());
+    values
+        .filter(|all| all.lengths().any(|length| length as usize * BLOCK_ROWS > BLOCK_SHAPE_BYTES))
+        .collect()
 }
 
 /// How many of `rows` go into the next block.

@@ -1,8 +1,9 @@
 //! The input that a join holds in memory, with its R-tree. All partitions share it.
 
 use std::collections::HashSet;
-use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, OnceLock};
 
 use arrow::array::{ArrayData, RecordBatch, RecordBatchOptions};
 use arrow::compute::concat_batches;
@@ -17,12 +18,15 @@ use terrane_adts::topology::{EdgeIndex, Operand};
 use terrane_adts::Rect;
 use terrane_storage::catalog::ServerId;
 
+use super::atlas::Atlas;
 use super::keys::KeyedLeaves;
 use super::neighbours::NearestIndex;
 use super::spec::{JoinSpec, Located};
 
 /// A row's box, radius, sort key, leaf and flag.
 const INDEX_BYTES_PER_ROW: usize = 80 + size_of::<EdgeIndex>();
+
+const ATLAS_FROM_POINTS: usize = 30_000;
 
 #[derive(Debug)]
 pub(super) struct BuildSide {
@@ -42,6 +46,9 @@ pub(super) struct BuildSide {
     share: Option<(Arc<Grid>, Option<usize>)>,
     /// Built for a row the first time that a test gains from it.
     edges: Vec<EdgeIndex>,
+    /// The points that have come in no order, and the grid that is made once they are many.
+    scattered: AtomicUsize,
+    atlas: OnceLock<Option<Atlas>>,
     _memory: MemoryReservation,
 }
 
@@ -83,6 +90,8 @@ impl BuildSide {
                 .tiling
                 .as_ref()
                 .map(|t| (t.grid.clone(), t.servers.iter().position(|&s| Some(s) == server))),
+            scattered: AtomicUsize::new(0),
+            atlas: OnceLock::new(),
             _memory: memory,
             batch,
             located,
@@ -90,6 +99,13 @@ impl BuildSide {
             keys,
             nearest,
         })
+    }
+
+    /// Notes more points that come in no order, and gives the grid for such once it pays.
+    pub(super) fn atlas(&self, points: usize) -> Option<&Atlas> {
+        let is_due = self.atlas.get().is_some()
+            || self.scattered.fetch_add(points, Relaxed) > ATLAS_FROM_POINTS;
+        is_due.then(|| self.atlas.get_or_init(|| Atlas::over(&self.located.boxes)))?.as_ref()
     }
 
     /// Whether this server is the one to report on a build row and a probe row's box.

@@ -8,6 +8,7 @@
 //! Each partition pairs its probe rows with build rows and notes which rows found a partner. Lone
 //! probe rows are known at the end of their batch, and lone build rows when the last partition ends.
 
+mod atlas;
 mod build;
 mod keys;
 mod narrowing;

@@ -10,6 +10,7 @@ use datafusion::common::JoinType;
 use terrane_adts::topology::{EdgeIndex, Operand};
 use terrane_adts::{Rect, Result};
 
+use super::atlas::{Atlas, Partners};
 use super::build::BuildSide;
 use super::probe::{Pairs, Probe};
 use super::spec::JoinSpec;
@@ -28,6 +29,9 @@ pub(super) struct PassingPairs<'a> {
     /// Whether one partner is all that a row of the build side, or of the probe side, needs.
     one_suffices: [bool; 2],
     has_keys: bool,
+    /// Whether each probe row reaches no farther than its own box.
+    has_no_radius: bool,
+    is_all_points: bool,
     pairs: Pairs,
     tests: usize,
 }
@@ -45,6 +49,8 @@ impl<'a> PassingPairs<'a> {
             .map(|types| spec.residual.is_none() && types.contains(&spec.join_type));
         let has_keys = !spec.probe.keys.is_empty();
         Self {
+            is_all_points: probe.located.shapes.points().is_some(),
+            has_no_radius: spec.probe.radii.is_empty(),
             build,
             probe,
             test,
@@ -68,10 +74,16 @@ impl<'a> PassingPairs<'a> {
                 *next = run.end;
                 continue;
             }
+            let mut atlas = None;
             for start in run.clone().step_by(SHORT_RUN) {
                 let short = start..run.end.min(start + SHORT_RUN);
-                if !(is_points && self.search_run(short.clone())?) {
+                if let Some(atlas) = atlas {
+                    self.look_up(atlas, short.clone(), &mut candidates)?;
+                } else if !(is_points && self.search_run(short.clone())?) {
                     short.clone().try_for_each(|row| self.search_row(row, &mut candidates))?;
+                    atlas = (is_points && self.has_no_radius)
+                        .then(|| self.build.atlas(LONG_RUN / 8))
+                        .flatten();
                 }
                 *next = short.end;
                 if self.pairs.len() >= limit {
@@ -82,11 +94,38 @@ impl<'a> PassingPairs<'a> {
         Ok(self.pairs)
     }
 
+    /// Whether a build shape passes with every point of a box, or with none.
+    fn verdict(&self, shape: Operand<'_>, area: &Rect) -> Option<bool> {
+        let Test::Predicate(predicate) = self.test else { return None };
+        predicate.for_point_at(shape.locate_box(area)?, !self.build_first)
+    }
+
+    fn look_up(
+        &mut self,
+        atlas: &Atlas,
+        run: Range<usize>,
+        candidates: &mut Vec<usize>,
+    ) -> Result<()> {
+        for row in run {
+            let Rect { xmin: x, ymin: y, .. } = self.probe.located.boxes[row];
+            let passes =
+                |candidate: usize, area: &Rect| self.verdict(self.build.shape(candidate)?, area);
+            match atlas.partners((x, y).into(), self.build, &passes) {
+                Partners::None => {}
+                Partners::Only(candidate) => self.accept(candidate, row),
+                Partners::Unknown => self.search_row(row, candidates)?,
+            }
+        }
+        Ok(())
+    }
+
     fn are_points(&self, mut run: Range<usize>) -> bool {
         let located = &self.probe.located;
-        run.all(|row| {
-            located.boxes[row].is_empty() || located.plain(row).and_then(|s| s.as_point()).is_some()
-        })
+        self.is_all_points
+            || run.all(|row| {
+                located.boxes[row].is_empty()
+                    || located.plain(row).and_then(|s| s.as_point()).is_some()
+            })
     }
 
     fn window(&self, run: Range<usize>) -> Rect {
@@ -126,12 +165,7 @@ impl<'a> PassingPairs<'a> {
             return Ok(());
         }
         self.tests += 1;
-        let verdict = match self.test {
-            Test::Predicate(predicate) => shape
-                .locate_box(window)
-                .and_then(|at| predicate.for_point_at(at, !self.build_first)),
-            _ => None,
-        };
+        let verdict = self.verdict(shape, window);
         match verdict {
             Some(false) => {}
             None if run.len() > SHORT_RUN => {
