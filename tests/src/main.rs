@@ -12,6 +12,7 @@ mod harness;
 mod indexes;
 mod memory;
 mod nearest;
+mod points;
 mod scripts;
 mod shapes;
 mod tiles;

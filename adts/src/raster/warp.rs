@@ -228,12 +228,29 @@ fn lattice(grid: &Grid, steps: usize) -> impl Iterator<Item = (f64, f64)> + use<
     })
 }
 
+/// Brings a lattice in degrees within the poles, and adds both sides of any cut along 180.
+fn keep_on_map(points: &mut Vec<Coord>, srid: i32) {
+    const WEB_MERCATOR: i32 = 3857;
+    let limit = if srid == WEB_MERCATOR { 85.051_128_779_806_59 } else { 90.0 };
+    points.iter_mut().for_each(|point| point.y = point.y.clamp(-limit, limit));
+    let around: Rect = points.iter().copied().collect();
+    if [-180.0, 180.0].into_iter().any(|cut| around.xmin < cut && cut < around.xmax) {
+        let sides = points.iter().flat_map(|point| [-180.0, 180.0].map(|x| Coord { x, y: point.y }));
+        // Not at the ends, which are the corners that the diagonal is measured between.
+        let (middle, sides) = (points.len() / 2, Vec::from_iter(sides));
+        points.splice(middle..middle, sides);
+    }
+}
+
 impl Grid {
     /// The box around the cells in another system, and the length there of the grid's diagonal.
     fn projected(&self, srid: i32) -> Result<(Rect, f64)> {
         let image = |steps: usize| {
             let mut points: Vec<Coord> =
                 lattice(self, steps).map(|(column, row)| self.point(column, row)).collect();
+            if self.srid == WGS84 && srid != WGS84 {
+                keep_on_map(&mut points, srid);
+            }
             project(&mut points, self.srid, srid).map(|()| points)
         };
         let is_real = |point: &Coord| point.x.is_finite() && point.y.is_finite();

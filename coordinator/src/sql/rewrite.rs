@@ -142,7 +142,8 @@ fn method_chain(mut receiver: Expr, chain: Vec<AccessExpr>, state: &SessionState
                 path.push(next);
                 Expr::CompoundIdentifier(path)
             }
-            (root, access) => {
+            (root, mut access) => {
+ name_field(&mut access);
                 Expr::CompoundFieldAccess { root: Box::new(root), access_chain: vec![access] }
             }
         };
