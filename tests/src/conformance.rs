@@ -44,6 +44,8 @@ fn relief_under_every_country_matches_rasterio_and_exactextract() {
     let Some(data) = reference_data("data") else { return };
     let mut command = Command::new("python3");
     command.arg(repository().join("tests/python/zonal.py")).arg(binary());
-    command.args(["rasters/etopo5.tif", "world/ne_10m_admin_0_countries.zip"].map(|file| data.join(file)));
+    command.args(
+        ["rasters/etopo5.tif", "world/ne_10m_admin_0_countries.zip"].map(|file| data.join(file)),
+    );
     run_python(&mut command, "shapely, rasterio, exactextract");
 }

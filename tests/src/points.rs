@@ -11,7 +11,9 @@ async fn database() -> Target {
     database.run(&format!("CREATE VIEW scattered AS {POINTS}")).await;
     database.run("CREATE TABLE sorted AS SELECT * FROM scattered").await;
     let raised = "coalesce(ST_PointZ(ST_X(geom), ST_Y(geom), 0), 'POINT Z EMPTY')";
-    database.run(&format!("CREATE TABLE general AS SELECT id, {raised} AS geom FROM scattered")).await;
+    database
+        .run(&format!("CREATE TABLE general AS SELECT id, {raised} AS geom FROM scattered"))
+        .await;
     database
 }
 
@@ -33,9 +35,18 @@ async fn points_against_a_constant() {
         "ST_Point(0, 0)",
     ];
     for shape in shapes {
-        let tests = ["geom && #", "ST_Intersects(#, geom)", "ST_Within(geom, #)", "ST_Covers(#, geom)", "ST_Contains(geom, #)", "ST_DWithin(geom, #, 2.5)"];
-        let sums = tests.map(|test| format!("sum(CASE WHEN {test} THEN id + 1 ELSE 0 END)")).join(", ");
-        let sql = format!("SELECT {sums}, count(geom <-> #), max(geom <-> #), sum(ST_X(geom)) FROM @");
+        let tests = [
+            "geom && #",
+            "ST_Intersects(#, geom)",
+            "ST_Within(geom, #)",
+            "ST_Covers(#, geom)",
+            "ST_Contains(geom, #)",
+            "ST_DWithin(geom, #, 2.5)",
+        ];
+        let sums =
+            tests.map(|test| format!("sum(CASE WHEN {test} THEN id + 1 ELSE 0 END)")).join(", ");
+        let sql =
+            format!("SELECT {sums}, count(geom <-> #), max(geom <-> #), sum(ST_X(geom)) FROM @");
         assert_same(&database, &sql.replace('#', shape)).await;
     }
 }
@@ -46,8 +57,18 @@ async fn points_in_no_order_join_as_sorted_ones_do() {
     let zones = "SELECT value AS zone, ST_Buffer(ST_Point(value % 8 * 12, value / 8 * 12), 3 + value % 7) AS geom FROM range(64) \
         UNION ALL SELECT 64, ST_MakeEnvelope(20, 20, 45, 30)";
     database.run(&format!("CREATE TABLE zones AS {zones}")).await;
-    for condition in ["ST_Intersects(p.geom, z.geom)", "ST_Contains(z.geom, p.geom)", "ST_DWithin(p.geom, z.geom, 1)"] {
-        assert_same(&database, &format!("SELECT sum(id), zone FROM @ p LEFT JOIN zones z ON {condition} GROUP BY zone")).await;
+    for condition in [
+        "ST_Intersects(p.geom, z.geom)",
+        "ST_Contains(z.geom, p.geom)",
+        "ST_DWithin(p.geom, z.geom, 1)",
+    ] {
+        assert_same(
+            &database,
+            &format!(
+                "SELECT sum(id), zone FROM @ p LEFT JOIN zones z ON {condition} GROUP BY zone"
+            ),
+        )
+        .await;
     }
 }
 
@@ -55,7 +76,9 @@ async fn points_in_no_order_join_as_sorted_ones_do() {
 async fn a_groups_hull_is_that_of_all_its_shapes() {
     let database = database().await;
     let mixed = "(SELECT * FROM sorted UNION ALL SELECT 3, 'LINESTRING(-5 0,0 -5)'::geometry UNION ALL SELECT 4, NULL)";
-    let sql = |order: &str| format!("SELECT id % 37, ST_ConvexHull(ST_Collect(geom {order})) FROM {mixed} GROUP BY 1");
+    let sql = |order: &str| {
+        format!("SELECT id % 37, ST_ConvexHull(ST_Collect(geom {order})) FROM {mixed} GROUP BY 1")
+    };
     assert!(database.plan(&sql("")).await.contains("st_convexhull_agg"));
     assert!(!database.plan(&sql("ORDER BY id")).await.contains("st_convexhull_agg"));
     assert_eq!(database.sorted(&sql("")).await, database.sorted(&sql("ORDER BY id")).await);

@@ -16,12 +16,17 @@ impl GeometryRef<'_> {
     pub fn convex_hull(self) -> Result<Geometry> {
         let mut candidates = Vec::new();
         let inner = (self.wkb().len() >= FILTER_FROM_BYTES).then(|| {
-            let mut extremes = Extremes::default();
-            for_each_vertex(self, |vertex| extremes.add(vertex.coord()));
-            extremes.octagon()
+            let mut octagon = Octagon::default();
+            for_each_vertex(self, |vertex| octagon.include(vertex.coord()));
+            (octagon.core(), octagon)
         });
         for_each_vertex(self, |vertex| {
-            if !inner.as_ref().is_some_and(|inner| inner.surrounds(vertex.coord())) {
+            let point @ Coord { x, y } = vertex.coord();
+            let surrounds = |(core, octagon): &(Rect, Octagon)| {
+                (core.xmin < x) & (x < core.xmax) & (core.ymin < y) & (y < core.ymax)
+                    || octagon.surrounds(point)
+            };
+            if !inner.as_ref().is_some_and(surrounds) {
                 // Adding zero turns -0 into 0, so that the two sort as one.
                 candidates.push(Vertex { x: vertex.x + 0.0, y: vertex.y + 0.0, m: 0.0, ..vertex });
             }
@@ -40,14 +45,6 @@ impl GeometryRef<'_> {
         };
         Ok(Geometry { body, dims: Dims { m: false, ..self.dims() }, srid: self.srid() })
     }
-}
-
-/// Drops from finite `points` most of those that are no corner of their hull, and none that is.
-pub fn thin_for_hull(points: &mut Vec<Coord>) {
-    let mut extremes = Extremes::default();
-    points.iter().for_each(|&point| extremes.add(point));
-    let inner = extremes.octagon();
-    points.retain(|&point| !inner.surrounds(point));
 }
 
 #[inline]
@@ -78,53 +75,54 @@ fn clockwise_chain<'a>(sorted: impl Iterator<Item = &'a Vertex>) -> Vec<Vertex> 
     chain
 }
 
-struct Octagon {
-    /// Counter-clockwise and closed, with no repeats.
-    corners: Vec<Coord>,
-    /// A box with a vertex beyond each of its corners.
-    core: Rect,
+/// The directions in which the corners of an [`Octagon`] are extreme, counter-clockwise from east.
+const EAST: [f64; 8] = [1.0, 1.0, 0.0, -1.0, -1.0, -1.0, 0.0, 1.0];
+const NORTH: [f64; 8] = [0.0, 1.0, 1.0, 1.0, 0.0, -1.0, -1.0, -1.0];
+
+/// Eight of some points, which lie within their hull and nearly fill it. The first is repeated at
+/// the end, and all are NaN until there is a point. Its loops have no branches, so they vectorise.
+#[derive(Debug, Clone)]
+pub struct Octagon {
+    xs: [f64; 9],
+    ys: [f64; 9],
 }
 
-/// The point that lies farthest in each of eight directions, and how far.
-struct Extremes([f64; 8], [Coord; 8]);
-
-impl Default for Extremes {
+impl Default for Octagon {
     fn default() -> Self {
-        Self([f64::NEG_INFINITY; 8], [Coord::zero(); 8])
-    }
-}
-
-impl Extremes {
-    #[inline]
-    fn add(&mut self, point @ Coord { x, y }: Coord) {
-        let Self(best, extremes) = self;
-        let reach = [x, x + y, y, y - x, -x, -x - y, -y, x - y];
-        if (0..8).fold(false, |any, i| any | (reach[i] > best[i])) {
-            for i in 0..8 {
-                if reach[i] > best[i] {
-                    (best[i], extremes[i]) = (reach[i], point);
-                }
-            }
-        }
-    }
-
-    fn octagon(self) -> Octagon {
-        let [_, ne, _, nw, _, sw, _, se] = self.1;
-        let core = Rect::new(nw.x.max(sw.x), sw.y.max(se.y), ne.x.min(se.x), nw.y.min(ne.y));
-        let mut corners = self.1.to_vec();
-        corners.push(self.1[0]);
-        corners.dedup();
-        Octagon { corners, core }
+        Self { xs: [f64::NAN; 9], ys: [f64::NAN; 9] }
     }
 }
 
 impl Octagon {
-    /// Whether `point` is strictly inside, and so not a corner of the hull.
+    /// Takes in one more point.
     #[inline]
-    fn surrounds(&self, point: Coord) -> bool {
-        let Rect { xmin, ymin, xmax, ymax } = self.core;
-        (xmin < point.x) & (point.x < xmax) & (ymin < point.y) & (point.y < ymax)
-            || self.corners.len() > 3
-                && self.corners.windows(2).all(|edge| orientation(edge[0], edge[1], point) > 0)
+    pub fn include(&mut self, Coord { x, y }: Coord) {
+        for i in 0..8 {
+            let stays = (self.xs[i] - x) * EAST[i] + (self.ys[i] - y) * NORTH[i] >= 0.0;
+            self.xs[i] = if stays { self.xs[i] } else { x };
+            self.ys[i] = if stays { self.ys[i] } else { y };
+        }
+        (self.xs[8], self.ys[8]) = (self.xs[0], self.ys[0]);
+    }
+
+    /// Whether a point is inside beyond any doubt of rounding, and so no corner of the hull.
+    #[inline]
+    pub fn surrounds(&self, Coord { x, y }: Coord) -> bool {
+        let (mut is_left_of_all, mut has_edge) = (true, false);
+        for i in 0..8 {
+            let (dx, dy) = (self.xs[i + 1] - self.xs[i], self.ys[i + 1] - self.ys[i]);
+            let (left, right) = (dx * (y - self.ys[i]), dy * (x - self.xs[i]));
+            let is_left = left - right > (left.abs() + right.abs()) * 1e-14 + f64::MIN_POSITIVE;
+            is_left_of_all &= is_left | ((dx == 0.0) & (dy == 0.0));
+            has_edge |= is_left;
+        }
+        is_left_of_all & has_edge
+    }
+
+    /// A box with a point beyond each of its corners.
+    fn core(&self) -> Rect {
+        let ([_, ne_x, _, nw_x, _, sw_x, _, se_x, _], [_, ne_y, _, nw_y, _, sw_y, _, se_y, _]) =
+            (self.xs, self.ys);
+        Rect::new(nw_x.max(sw_x), sw_y.max(se_y), ne_x.min(se_x), nw_y.min(ne_y))
     }
 }

@@ -16,6 +16,6 @@ mod validity;
 
 pub use buffer::BufferStyle;
 pub use collect::{Collector, make_line, make_polygon};
-pub use hull::thin_for_hull;
+pub use hull::Octagon;
 pub use overlay::{Overlay, union_all};
 pub use validity::{Fault, Invalidity};

@@ -17,6 +17,6 @@ pub use geometry::{
     GeometryBuilder, GeometryColumn, geometry_array, geometry_from_wkb, geometry_type, is_geometry,
 };
 pub use gridded::{Gridded, holds_cubes, is_ndarray, is_raster};
-pub use point::{Points, point_array};
+pub use point::{Points, packed_points, point_array, point_wkb};
 pub use size::{compact, logical_bytes};
 pub use spatial::{SpatialColumn, is_spatial, mentioned_srids, spatial_parts};

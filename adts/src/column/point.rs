@@ -1,15 +1,31 @@
 //! Columns of points, the commonest kind, made and read without looking at each row's type.
+//!
+//! Points that lie one after another in a buffer all have the same views and, mostly, the same
+//! SRIDs. Those would be half of their memory, so such *packed* columns share one copy.
 
-use arrow_array::builder::make_view;
+use std::sync::LazyLock;
+
 use arrow_array::{Array, ArrayRef, BinaryViewArray, Float64Array};
-use arrow_buffer::{Buffer, NullBuffer};
+use arrow_buffer::{Buffer, NullBuffer, ScalarBuffer};
+use parking_lot::Mutex;
 
-use super::geometry_array;
+use super::{GeometryColumn, geometry_array};
 use crate::{Coord, Error, Result};
 
 const POINT_BYTES: usize = 21;
 /// The low half of a point's view: its length, and its first four bytes.
 const POINT_VIEW: u64 = 0x0101 << 32 | POINT_BYTES as u64;
+/// The longest column that shares its views: a batch, or a stored block.
+const SHARED_ROWS: usize = 8192;
+
+static SHARED_VIEWS: LazyLock<ScalarBuffer<u128>> = LazyLock::new(|| packed_views(SHARED_ROWS));
+/// Of the SRID that was last asked for.
+static SHARED_SRIDS: LazyLock<Mutex<ScalarBuffer<i32>>> =
+    LazyLock::new(|| Mutex::new(vec![0; SHARED_ROWS].into()));
+
+fn packed_views(rows: usize) -> ScalarBuffer<u128> {
+    (0..rows).map(|row| u128::from(POINT_VIEW) | ((row * POINT_BYTES) as u128) << 96).collect()
+}
 
 /// A geometry column whose rows are all two-dimensional points of one SRID. An empty one is NaNs.
 #[derive(Debug, Clone, Copy)]
@@ -22,11 +38,19 @@ pub struct Points<'a> {
 impl<'a> Points<'a> {
     /// `wkb` must be canonical, and have no NULL.
     pub(super) fn of(wkb: &'a BinaryViewArray, srids: &[i32]) -> Option<Self> {
-        let (views, &srid) = (wkb.views(), srids.first()?);
-        let are_points = views[0] as u64 == POINT_VIEW
-            && views.iter().fold(true, |all, &view| all & (view as u64 == POINT_VIEW))
-            && srids.iter().fold(true, |all, &own| all & (own == srid));
-        are_points.then_some(Self { views, buffers: wkb.data_buffers(), srid })
+        let points =
+            Self { views: wkb.views(), buffers: wkb.data_buffers(), srid: *srids.first()? };
+        let are_points = points.packed().is_some()
+            || points.views[0] as u64 == POINT_VIEW
+                && points.views.iter().fold(0, |odd, &view| odd | (view as u64 ^ POINT_VIEW)) == 0;
+        (are_points && srids.iter().fold(0, |odd, own| odd | (own ^ points.srid)) == 0)
+            .then_some(points)
+    }
+
+    fn packed(&self) -> Option<&'a [[u8; POINT_BYTES]]> {
+        let bytes =
+            self.buffers.first().filter(|_| self.views.as_ptr() == SHARED_VIEWS.as_ptr())?;
+        bytes.as_chunks().0.get(..self.views.len())
     }
 
     /// Their coordinate system.
@@ -37,21 +61,52 @@ impl<'a> Points<'a> {
     /// The position in a row.
     #[inline]
     pub fn get(&self, row: usize) -> Coord {
-        self.read(self.views[row])
-    }
-
-    /// The positions in row order.
-    #[inline]
-    pub fn iter(self) -> impl ExactSizeIterator<Item = Coord> + 'a {
-        self.views.iter().map(move |&view| self.read(view))
-    }
-
-    #[inline]
-    fn read(&self, view: u128) -> Coord {
+        let view = self.views[row];
         let (buffer, start) = ((view >> 64) as u32 as usize, (view >> 96) as usize);
-        let (ordinates, _) = self.buffers[buffer][start + 5..start + POINT_BYTES].as_chunks();
-        Coord { x: f64::from_le_bytes(ordinates[0]), y: f64::from_le_bytes(ordinates[1]) }
+        position(&self.buffers[buffer][start..start + POINT_BYTES])
     }
+
+    /// What `function` gives for each position, in row order.
+    #[inline]
+    pub fn map<T>(&self, mut function: impl FnMut(Coord) -> T) -> Vec<T> {
+        match self.packed() {
+            Some(points) => points.iter().map(|wkb| function(position(wkb))).collect(),
+            None => (0..self.views.len()).map(|row| function(self.get(row))).collect(),
+        }
+    }
+}
+
+#[inline]
+fn position(wkb: &[u8]) -> Coord {
+    let (ordinates, _) = wkb[5..].as_chunks();
+    Coord { x: f64::from_le_bytes(ordinates[0]), y: f64::from_le_bytes(ordinates[1]) }
+}
+
+/// The canonical WKB of a point.
+#[inline]
+pub fn point_wkb(Coord { x, y }: Coord) -> [u8; POINT_BYTES] {
+    let mut wkb = [0; POINT_BYTES];
+    wkb[..2].fill(1);
+    wkb[5..13].copy_from_slice(&x.to_le_bytes());
+    wkb[13..].copy_from_slice(&y.to_le_bytes());
+    wkb
+}
+
+fn pack(points: Vec<[u8; POINT_BYTES]>, nulls: Option<NullBuffer>, srid: i32) -> Result<ArrayRef> {
+    let rows = points.len();
+    // A short column would be charged for all of the shared buffers.
+    let (views, srids) = if (SHARED_ROWS / 2..=SHARED_ROWS).contains(&rows) {
+        let mut srids = SHARED_SRIDS.lock();
+        if srids[0] != srid {
+            *srids = vec![srid; SHARED_ROWS].into();
+        }
+        (SHARED_VIEWS.slice(0, rows), srids.slice(0, rows))
+    } else {
+        (packed_views(rows), vec![srid; rows].into())
+    };
+    let wkb =
+        BinaryViewArray::try_new(views, vec![Buffer::from_vec(points.into_flattened())], nulls);
+    geometry_array(wkb.map_err(|error| Error::invalid(error.to_string()))?, srids)
 }
 
 /// A geometry column of points. A row is NULL where its x or y is.
@@ -59,21 +114,13 @@ pub fn point_array(xs: &Float64Array, ys: &Float64Array, srid: i32) -> Result<Ar
     if xs.len() != ys.len() || xs.len() > i32::MAX as usize / POINT_BYTES {
         return Err(Error::invalid("a column of points needs one y per x, and at most 2 GB"));
     }
-    let points = xs.values().iter().zip(ys.values()).map(|(x, y)| {
-        let mut wkb = [0; POINT_BYTES];
-        wkb[..2].fill(1);
-        wkb[5..13].copy_from_slice(&x.to_le_bytes());
-        wkb[13..].copy_from_slice(&y.to_le_bytes());
-        wkb
-    });
-    let points: Vec<_> = points.collect();
-    // The views differ only in their offset, which is their last 4 bytes.
-    let first = points.first().map_or(0, |wkb| make_view(wkb, 0, 0));
-    let views = (0..points.len()).map(|row| first | ((row * POINT_BYTES) as u128) << 96).collect();
-    let bytes = vec![Buffer::from_vec(points.into_flattened())];
-    let wkb = BinaryViewArray::try_new(views, bytes, NullBuffer::union(xs.nulls(), ys.nulls()));
-    geometry_array(
-        wkb.map_err(|error| Error::invalid(error.to_string()))?,
-        vec![srid; xs.len()].into(),
-    )
+    let points = xs.values().iter().zip(ys.values()).map(|(&x, &y)| point_wkb(Coord { x, y }));
+    pack(points.collect(), NullBuffer::union(xs.nulls(), ys.nulls()), srid)
+}
+
+/// A packed copy of a full block of plain points, and the memory that it alone holds.
+pub fn packed_points(block: &dyn Array) -> Option<(ArrayRef, usize)> {
+    let shapes = GeometryColumn::new(block).ok().filter(|shapes| shapes.len() == SHARED_ROWS)?;
+    let points = shapes.points()?;
+    Some((pack(points.map(point_wkb), None, points.srid).ok()?, SHARED_ROWS * POINT_BYTES))
 }

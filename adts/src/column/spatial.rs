@@ -100,7 +100,7 @@ impl SpatialColumn {
     pub fn boxes(&self) -> Vec<Rect> {
         match &self.values {
             Values::Geometries(shapes) => match shapes.points() {
-                Some(points) => points.iter().map(|at| Rect::EMPTY.union(&Rect::at(at))).collect(),
+                Some(points) => points.map(|at| Rect::EMPTY.union(&Rect::at(at))),
                 None => {
                     shapes.iter().map(|shape| shape.map_or(Rect::EMPTY, |s| s.bounds())).collect()
                 }

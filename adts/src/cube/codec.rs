@@ -17,8 +17,9 @@ use crate::{Error, Result};
 
 /// Compression must leave no more than this share to be worth undoing.
 const WORTHWHILE: f64 = 0.9;
-/// A plane is compressed only if a piece of this size from its middle shrinks.
+/// LZW is slowest on noise, so a plane gets it only if a piece from its middle shrinks this much.
 const TRIAL_BYTES: usize = 4096;
+const TRIAL_SHRUNK: usize = TRIAL_BYTES * 4 / 5;
 
 /// How tiles are compressed. The order is part of the stored format.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -59,7 +60,10 @@ impl Compression {
 
     fn push_plane(self, plane: &[u8], out: &mut Vec<u8>) {
         let trial = plane.get(plane.len() / 2..plane.len() / 2 + TRIAL_BYTES);
-        let has_hope = self == Self::Zstd || trial.is_none_or(|part| self.shrunk(part).is_some());
+        let has_hope = self == Self::Zstd
+            || trial.is_none_or(|part| {
+                self.shrunk(part).is_some_and(|packed| packed.len() < TRIAL_SHRUNK)
+            });
         let packed = has_hope.then(|| self.shrunk(plane)).flatten();
         let bytes = packed.as_deref().unwrap_or(plane);
         out.extend((bytes.len() as u32).to_le_bytes());

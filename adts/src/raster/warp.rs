@@ -235,7 +235,8 @@ fn keep_on_map(points: &mut Vec<Coord>, srid: i32) {
     points.iter_mut().for_each(|point| point.y = point.y.clamp(-limit, limit));
     let around: Rect = points.iter().copied().collect();
     if [-180.0, 180.0].into_iter().any(|cut| around.xmin < cut && cut < around.xmax) {
-        let sides = points.iter().flat_map(|point| [-180.0, 180.0].map(|x| Coord { x, y: point.y }));
+        let sides =
+            points.iter().flat_map(|point| [-180.0, 180.0].map(|x| Coord { x, y: point.y }));
         // Not at the ends, which are the corners that the diagonal is measured between.
         let (middle, sides) = (points.len() / 2, Vec::from_iter(sides));
         points.splice(middle..middle, sides);

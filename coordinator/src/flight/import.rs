@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::Schema;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
@@ -65,10 +65,16 @@ fn is_well_formed(shapes: &ArrayRef) -> bool {
     }
     if is_raster(shapes.data_type()) {
         // Its footprint is what indexes see, so it must be the raster's own.
-        let remade = Raster::from_column(shapes).and_then(|rasters| {
-            Raster::to_column(&Vec::from_iter(rasters.iter().map(Option::as_deref)))
+        let grids = Raster::from_column(shapes).and_then(|rasters| {
+            let bare = rasters.iter().map(|raster| {
+                raster.as_ref().map(|it| Raster::new(*it.grid(), Vec::new())).transpose()
+            });
+            let bare = bare.collect::<terrane_adts::Result<Vec<_>>>()?;
+            Raster::to_column(&Vec::from_iter(bare.iter().map(Option::as_ref)))
         });
-        return remade.is_ok_and(|remade| *remade == **shapes);
+        return grids.is_ok_and(|grids| {
+            grids.as_struct().columns()[1..] == shapes.as_struct().columns()[1..]
+        });
     }
     GeometryColumn::new(shapes)
         .is_ok_and(|column| column.to_wkb().iter().flatten().all(is_canonical_wkb))

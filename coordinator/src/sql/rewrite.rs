@@ -143,7 +143,7 @@ fn method_chain(mut receiver: Expr, chain: Vec<AccessExpr>, state: &SessionState
                 Expr::CompoundIdentifier(path)
             }
             (root, mut access) => {
- name_field(&mut access);
+                name_field(&mut access);
                 Expr::CompoundFieldAccess { root: Box::new(root), access_chain: vec![access] }
             }
         };

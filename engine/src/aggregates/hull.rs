@@ -3,17 +3,17 @@
 use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 use datafusion::common::Result;
-use terrane_adts::algorithm::{Collector, thin_for_hull};
-use terrane_adts::column::geometry_type;
-use terrane_adts::geometry::{Body, Geometry, GeometryRef};
+use terrane_adts::algorithm::{Collector, Octagon};
+use terrane_adts::column::{geometry_type, point_wkb};
+use terrane_adts::geometry::GeometryRef;
 use terrane_adts::{Coord, common_srid};
 
 use super::{Aggregate, Rows};
 use crate::declare::{Argument, SqlType, collect_rows};
 use crate::{Example, OrFail};
 
-/// A group's points are thinned when they are at least this many, and fill their vector.
-const THIN_FROM: usize = 64;
+/// The least room for more points that a group makes at a time.
+const ROOM: usize = 16;
 /// Larger coordinates, and empty points, go to the hull as they are, for it to judge.
 const LARGEST: f64 = 1e15;
 
@@ -22,6 +22,8 @@ pub(super) struct Hull;
 
 #[derive(Debug, Default)]
 pub(super) struct Candidates {
+    inner: Octagon,
+    /// Those that were outside it when they came.
     points: Vec<Coord>,
     /// That of the points.
     srid: i32,
@@ -34,23 +36,27 @@ impl Candidates {
     fn add(&mut self, point: Coord, srid: i32) -> terrane_adts::Result<()> {
         if self.points.is_empty() {
             self.srid = srid;
-        } else if self.points.len() >= THIN_FROM && self.points.len() == self.points.capacity() {
-            thin_for_hull(&mut self.points);
-            // So that points which all stay are not looked at again soon.
-            self.points.reserve(self.points.len());
         }
-        self.points.push(point);
+        if !self.inner.surrounds(point) {
+            self.keep(point);
+        }
         common_srid(self.srid, srid).map(drop)
     }
 
+    fn keep(&mut self, point: Coord) {
+        self.inner.include(point);
+        if self.points.len() == self.points.capacity() {
+            self.points.retain(|&point| !self.inner.surrounds(point));
+            // So that points which all stay are not looked at again soon.
+            self.points.reserve(self.points.len().max(ROOM));
+        }
+        self.points.push(point);
+    }
+
     fn shapes(&self) -> terrane_adts::Result<Collector> {
-        let (mut all, mut points, mut wkb) =
-            (Collector::of(self.others.shapes())?, self.points.clone(), Vec::new());
-        thin_for_hull(&mut points);
-        for point in points {
-            wkb.clear();
-            Geometry::planar(Body::Point(Some(point.into())), self.srid).write_wkb(&mut wkb);
-            all.push(GeometryRef::new(&wkb, self.srid))?;
+        let mut all = Collector::of(self.others.shapes())?;
+        for &point in self.points.iter().filter(|&&point| !self.inner.surrounds(point)) {
+            all.push(GeometryRef::new(&point_wkb(point), self.srid))?;
         }
         Ok(all)
     }

@@ -103,20 +103,23 @@ pub(super) fn are_within(arguments: &[ArrayRef], rows: usize) -> Shortcut {
 }
 
 /// A column of numbers, unless one is NaN, which an empty point gives.
-fn numbers(values: Vec<f64>) -> Shortcut {
-    let is_sound = values.iter().fold(true, |all, value| all & !value.is_nan());
-    Ok(is_sound.then(|| Arc::new(Float64Array::from(values)) as ArrayRef))
+#[inline]
+fn numbers(points: Points<'_>, number: impl Fn(Coord) -> f64) -> Shortcut {
+    let mut has_nan = false;
+    let values = points.map(|point| {
+        let value = number(point);
+        has_nan |= value.is_nan();
+        value
+    });
+    Ok((!has_nan).then(|| Arc::new(Float64Array::from(values)) as ArrayRef))
 }
 
 pub(super) fn distances(arguments: &[ArrayRef], rows: usize) -> Shortcut {
     against_constant(arguments, rows, |_, points, shape, _| {
         let Some(target) = shape.as_point() else { return Ok(None) };
-        let squared =
-            |Coord { x, y }| (x - target.x) * (x - target.x) + (y - target.y) * (y - target.y);
-        // Apart from the gathering, so that the roots are taken several at a time.
-        let mut distances: Vec<f64> = points.iter().map(squared).collect();
-        distances.iter_mut().for_each(|distance| *distance = distance.sqrt());
-        numbers(distances)
+        numbers(points, |Coord { x, y }| {
+            ((x - target.x) * (x - target.x) + (y - target.y) * (y - target.y)).sqrt()
+        })
     })
 }
 
@@ -124,6 +127,6 @@ pub(super) fn ordinate(pick: impl Fn(Coord) -> f64) -> impl Fn(&[ArrayRef], usiz
     move |arguments, rows| {
         let column = GeometryColumn::new(&arguments[0]).ok().filter(|column| column.len() == rows);
         let points = column.as_ref().and_then(GeometryColumn::points);
-        points.map_or(Ok(None), |points| numbers(points.iter().map(&pick).collect()))
+        points.map_or(Ok(None), |points| numbers(points, &pick))
     }
 }

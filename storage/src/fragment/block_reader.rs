@@ -15,9 +15,11 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::ParquetMetaDataReader;
 use parquet::file::reader::{ChunkReader, Length};
 
+use terrane_adts::column::packed_points;
+
 use super::block_writer::stored_schema;
 use super::layout::{Extent, LAYOUT_KEY, Layout, VERSION_KEY, reinterpret};
-use super::points::with_shared_buffers;
+
 use super::spatial_index::SpatialIndex;
 use crate::cache::Part;
 use crate::catalog::StoredFile;
@@ -72,7 +74,8 @@ impl BlockReader {
             let extent = self.footer.layout.blocks[block][column];
             let piece = Piece { offset: extent.0, bytes: self.file.read(extent)? };
             let array = self.decode(piece, block, column).map_err(|e| self.file.corrupt(e))?;
-            Ok(with_shared_buffers(array))
+            let bytes = array.get_array_memory_size();
+            Ok(packed_points(&array).unwrap_or((array, bytes)))
         })?;
         Ok(ArrayRef::clone(&array))
     }

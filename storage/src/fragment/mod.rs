@@ -5,7 +5,7 @@ mod block_reader;
 mod block_writer;
 mod key_index;
 mod layout;
-mod points;
+
 mod reader;
 mod spatial_index;
 mod writer;

@@ -1,7 +1,7 @@
 //! A grid over the build side that answers for most points with one look-up, whatever their order.
 //!
 //! A cell is judged when the first point falls in it, as part of a larger square if that will do.
-//! It then says that no shape passes there, or that just one does throughout, or that it is mixed.
+//! It then says that no shape passes there, that just one does or may, or that it is mixed.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicU32;
@@ -17,7 +17,8 @@ const SQUARE: usize = 8;
 /// An area near more shapes than this counts as mixed.
 const MOST_CANDIDATES: usize = 16;
 
-/// The states of a cell. A smaller number is the build row that passes.
+/// The states of a cell. Any other is a build row, with `UNSURE` if it passes only in part.
+const UNSURE: u32 = 1 << 31;
 const NEW: u32 = u32::MAX;
 const IN_MIXED_SQUARE: u32 = NEW - 1;
 const MIXED: u32 = NEW - 2;
@@ -27,6 +28,7 @@ const EMPTY: u32 = NEW - 3;
 pub(super) enum Partners {
     None,
     Only(usize),
+    AtMost(usize),
     Unknown,
 }
 
@@ -45,12 +47,13 @@ impl Atlas {
         let (width, height) = (bounds.xmax - bounds.xmin, bounds.ymax - bounds.ymin);
         let side = (width * height / CELLS).sqrt().max(width.max(height) / 4096.0);
         let count = |length: f64| ((length / side) as usize + 1).next_multiple_of(SQUARE);
-        (side.is_normal() && side > bounds.rounding_margin(0.0) * 1e6).then(|| Self {
-            columns: count(width),
-            cells: (0..count(width) * count(height)).map(|_| AtomicU32::new(NEW)).collect(),
-            bounds,
-            side,
-        })
+        (boxes.len() < 1 << 30 && side.is_normal() && side > bounds.rounding_margin(0.0) * 1e6)
+            .then(|| Self {
+                columns: count(width),
+                cells: (0..count(width) * count(height)).map(|_| AtomicU32::new(NEW)).collect(),
+                bounds,
+                side,
+            })
     }
 
     /// `passes` says whether a build row passes with all points of a box, or with none.
@@ -75,7 +78,8 @@ impl Atlas {
         match state {
             MIXED => Partners::Unknown,
             EMPTY => Partners::None,
-            only => Partners::Only(only as usize),
+            only @ ..UNSURE => Partners::Only(only as usize),
+            unsure => Partners::AtMost((unsure - UNSURE) as usize),
         }
     }
 
@@ -92,10 +96,11 @@ impl Atlas {
             let state = self.judge([left, bottom], SQUARE, build, passes);
             let square = (bottom..bottom + SQUARE)
                 .flat_map(|row| &self.cells[row * self.columns + left..][..SQUARE]);
+            let is_clear = state < UNSURE || state == EMPTY;
             square.for_each(|cell| {
-                cell.store(if state == MIXED { IN_MIXED_SQUARE } else { state }, Relaxed)
+                cell.store(if is_clear { state } else { IN_MIXED_SQUARE }, Relaxed)
             });
-            if state != MIXED {
+            if is_clear {
                 return state;
             }
         }
@@ -125,6 +130,7 @@ impl Atlas {
                 _ if candidates > MOST_CANDIDATES => return ControlFlow::Break(()),
                 Some(false) => {}
                 Some(true) if state == EMPTY => state = build.rows[leaf],
+                None if state == EMPTY => state = build.rows[leaf] + UNSURE,
                 _ => return ControlFlow::Break(()),
             }
             ControlFlow::Continue(())

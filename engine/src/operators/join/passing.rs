@@ -113,6 +113,16 @@ impl<'a> PassingPairs<'a> {
             match atlas.partners((x, y).into(), self.build, &passes) {
                 Partners::None => {}
                 Partners::Only(candidate) => self.accept(candidate, row),
+                Partners::AtMost(candidate) => {
+                    if let Some(shape) =
+                        self.build.shape(candidate).filter(|_| !self.is_settled(candidate))
+                        && self.build.located.boxes[candidate]
+                            .intersects(&self.probe.located.boxes[row])
+                        && self.holds(candidate, shape, row, None)?
+                    {
+                        self.accept(candidate, row);
+                    }
+                }
                 Partners::Unknown => self.search_row(row, candidates)?,
             }
         }

@@ -31,7 +31,8 @@ use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties, StatisticsArgs,
 };
 use futures::{StreamExt, stream};
-use terrane_storage::catalog::{Fragment, ServerId, Table};
+use terrane_adts::column::holds_cubes;
+use terrane_storage::catalog::{Fragment, ServerId, Table, TableDefinition};
 
 pub use self::nearest::NearestRows;
 use self::rows::{PartitionRows, Turn};
@@ -132,9 +133,16 @@ impl TableScanExec {
     }
 
     fn projected_bytes(&self, fragments: &[Arc<Fragment>]) -> u64 {
+        // Rows with rasters are heavy, for all their few bytes: wherever they go, tiles must follow.
+        let TableDefinition { columns, tiles, .. } = &*self.table.definition;
+        let has_tiles = !tiles.is_declustered
+            && self.projection.iter().any(|&c| holds_cubes(&columns[c].data_type));
+        let packs =
+            fragments.iter().filter(|_| has_tiles).flat_map(|f| &f.packs).map(|pack| pack.bytes);
         fragments
             .iter()
             .flat_map(|f| self.projection.iter().map(|&column| f.column_bytes[column]))
+            .chain(packs)
             .sum()
     }
 

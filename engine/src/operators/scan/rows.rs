@@ -105,7 +105,7 @@ impl PartitionRows {
         }
         Ok(Some(pieces.into_iter().filter_map(move |(block, rows)| {
             let mask = mask.as_ref().map(|mask| mask.slice(rows.start, rows.len()));
-            let is_wanted = mask.as_ref().is_none_or(|mask| mask.count_set_bits() > 0);
+            let is_wanted = mask.as_ref().is_none_or(|mask| mask.has_true());
             is_wanted.then(|| self.read_piece(&reader, block, rows, mask))
         })))
     }
