@@ -63,15 +63,13 @@ async fn other_servers_pull_only_what_they_need_and_declustered_tiles_stay() {
     database.run(&format!("CREATE TABLE relief AS SELECT data FROM '{}'", relief.display())).await;
     database.run(&format!("CREATE TABLE zones DECLUSTER BY HASH (id) AS SELECT value AS id, {BOX} AS geom FROM range(30)")).await;
 
-    // Zones go to the raster, unless the join keeps those without a partner. Then the raster is
-    // sent to all three servers, and two of those lack its tiles.
+    // The one raster is sent to the zones, on all three servers, and two of those lack its tiles.
     database.run("SET join_strategy = 'broadcast'").await;
     let join = "SELECT DISTINCT (ST_ZonalStats(data, geom)).sum FROM relief JOIN zones ON data OVERLAPS geom";
-    assert_eq!(tiles(&database, join).await, [TOUCHED, 0]);
-    assert_eq!(
-        tiles(&database, &join.replace("JOIN", "RIGHT JOIN")).await,
-        [3 * TOUCHED, 2 * TOUCHED]
-    );
+    assert_eq!(tiles(&database, join).await, [3 * TOUCHED, 2 * TOUCHED]);
+    // Where either side could move, the zones do.
+    let product = join.replace("JOIN zones ON data OVERLAPS geom", ", zones");
+    assert_eq!(tiles(&database, &product).await, [TOUCHED, 0]);
     let sum = database.value(join).await;
 
     database
