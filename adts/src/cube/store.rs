@@ -112,7 +112,9 @@ impl Storer {
     fn tile(&self, cubes: &[Arc<Cube>]) -> Result<Vec<Arc<Cube>>> {
         let Destination { load, compression, servers, .. } = &self.destination;
         let here = self.reader.host.here();
-        let is_spread = servers.len() > 1;
+        // Lone tiles would all go to the first server.
+        let is_spread =
+            servers.len() > 1 && cubes.iter().any(|cube| stored_tiling(cube).count() > 1);
         let servers = if is_spread { &servers[..] } else { &[here] };
         let mut shares: Vec<(u32, Share)> = (servers.iter())
             .map(|&server| {
