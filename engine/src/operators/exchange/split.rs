@@ -165,14 +165,14 @@ impl SplitExec {
     }
 
     fn rows(&self, output: usize, context: &TaskContext) -> Result<SendableRecordBatchStream> {
-        let queue = self
-            .task
-            .receivers
-            .lock()
-            .get_mut(output)
-            .and_then(Option::take)
-            .ok_or_else(cancelled)?;
-        let state = (queue, self.task.clone(), network(context)?);
+        let network = network(context)?;
+        let queue = self.task.receivers.lock().get_mut(output).and_then(Option::take);
+        // A task can fail, and be emptied, before its consumer has asked for rows.
+        let queue = queue.ok_or_else(|| match self.task.outcome.get() {
+            Some(Err(error)) => network.export(error),
+            _ => cancelled(),
+        })?;
+        let state = (queue, self.task.clone(), network);
         let batches = stream::try_unfold(state, |(mut queue, task, network)| async move {
             match (queue.recv().await, task.outcome.get()) {
                 (_, Some(Err(error))) => Err(network.export(error)),
