@@ -24,7 +24,7 @@ fn expressions_mean_what_they_do_in_sql() {
     let cases = [
         ("1 + b1 * 2 - b2 / 4", 6.5), ("B1 - b2 - 1", 0.0), ("-b2 ^ 2", 4.0), ("b2 ^ 3 ^ 2", 64.0),
         ("b2 ^ -1", 0.5), ("-7 % b1", -1.0), ("1.5e+1 + .5 + 2.", 17.5), ("b1 /* c */ --1", 3.0),
-        ("[rast] + [RAST1.val] * [rast2]", 9.0), ("b1 / 0", NULL), ("b1 % 0", NULL),
+        ("[rast] + [RAST1.val] * b2", 9.0), ("b1 / 0", NULL), ("b1 % 0", NULL),
         ("ln(b1 - 3)", NULL), ("sqrt(-b1)", NULL), ("exp(b1 * 1000)", NULL), ("1e308 * b1", NULL),
         ("b4 + 1", f64::INFINITY), ("b4 / 0", NULL), ("b3 ^ 0", NULL), ("1 ^ b3", NULL),
         ("b1 > b2", 1.0), ("b1 <= b2", 0.0), ("b1 >= 3", 1.0), ("b1 <> 3", 0.0), ("b3 != 1", NULL),
@@ -95,7 +95,7 @@ fn random_expressions_agree_with_cell_by_cell_arithmetic() {
 
 #[test]
 fn bands_are_listed_once_and_missing_cells_have_no_value() {
-    let formula = Formula::parse("b12 - [rast2.val] + b12").unwrap();
+    let formula = Formula::parse("b12 - b2 + b12").unwrap();
     assert_eq!(formula.bands(), [2, 12]);
     let cells = formula.evaluate(&[&[1.0, 1.0], &[5.0]], 2);
     assert!(cells[0] == 9.0 && cells[1].is_nan());

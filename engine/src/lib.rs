@@ -16,7 +16,7 @@ mod type_name;
 pub use conform::{Conformer, Misfit};
 pub use declare::{Description, Example};
 pub use error::OrFail;
-pub use registry::{descriptions, scalar_function, with_functions};
+pub use registry::{Form, descriptions, forms, scalar_function, with_functions};
 pub use server::LocalServer;
 pub use tiles::{CancelOnDrop, TileAccess};
 pub use type_name::{column_type_name, type_name};

@@ -7,7 +7,7 @@ use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::execution::SessionStateBuilder;
 use datafusion::logical_expr::ScalarUDF;
 
-use crate::declare::{Declaration, DeclaredFunction, Description};
+use crate::declare::{Declaration, DeclaredFunction, Description, SqlType};
 use crate::{aggregates, functions};
 
 static SCALARS: LazyLock<BTreeMap<String, Arc<ScalarUDF>>> = LazyLock::new(|| {
@@ -44,4 +44,34 @@ pub fn descriptions() -> Vec<Description> {
     let mut all: Vec<Description> = scalars.chain(aggregates).collect();
     all.sort_by_key(|description| description.name.to_lowercase());
     all
+}
+
+/// One form of a declared function, as much as SQL's syntax needs of it.
+#[derive(Debug)]
+pub struct Form {
+    /// Each parameter's name, and its default as SQL.
+    pub parameters: Vec<(&'static str, Option<String>)>,
+    /// The fields of the result, if that is a struct.
+    pub fields: Vec<&'static str>,
+}
+
+/// The forms of the function with this name in lower case, if it is one of Terrane's.
+pub fn forms(name: &str) -> Vec<Form> {
+    let is_named = |declared: &&Declaration| {
+        std::iter::once(&declared.name)
+            .chain(declared.aliases)
+            .any(|own| own.eq_ignore_ascii_case(name))
+    };
+    let form = |declared: &Declaration| Form {
+        parameters: declared
+            .parameters
+            .iter()
+            .map(|it| (it.sql_name(), it.default_as_sql()))
+            .collect(),
+        fields: match declared.result {
+            SqlType::Record(fields) => fields.iter().map(|(name, _)| *name).collect(),
+            _ => Vec::new(),
+        },
+    };
+    functions::FAMILIES.iter().copied().flatten().filter(is_named).map(form).collect()
 }

@@ -191,3 +191,30 @@ async fn compression_saves_space_and_a_damaged_tile_is_an_error() {
     }
     assert!(sizes[1] < sizes[0] / 2 && sizes[2] < sizes[0] / 2, "{sizes:?}");
 }
+
+#[tokio::test]
+async fn an_array_is_cut_by_the_times_of_its_file() {
+    let Some(winds) = reference_data("data/rasters/monthly_navy_winds.nc") else { return };
+    let database = Target::embedded();
+    let during = |bounds| {
+        format!(
+            "SELECT nd_shape(nd_during(data, {bounds}))[1] FROM read_array('{}', 'UWND')",
+            winds.display()
+        )
+    };
+    for (bounds, months) in [
+        ("'1982-6', '1983-8'", "15"),
+        ("'1983', '1983'", "12"),
+        ("DATE '1982-02-01', '1982-04-01T00:00:00Z'", "2"),
+    ] {
+        assert_eq!(database.value(&during(bounds)).await, months, "{bounds}");
+    }
+    assert!(
+        database
+            .try_rows(&during("'1982/06', '1983'"))
+            .await
+            .unwrap_err()
+            .to_string()
+            .contains("no time")
+    );
+}

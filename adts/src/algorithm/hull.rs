@@ -119,8 +119,8 @@ impl Octagon {
         is_left_of_all & has_edge
     }
 
-    /// A box with a point beyond each of its corners.
-    fn core(&self) -> Rect {
+    /// A box with a point beyond each of its corners, so that what is strictly inside is surrounded.
+    pub fn core(&self) -> Rect {
         let ([_, ne_x, _, nw_x, _, sw_x, _, se_x, _], [_, ne_y, _, nw_y, _, sw_y, _, se_y, _]) =
             (self.xs, self.ys);
         Rect::new(nw_x.max(sw_x), sw_y.max(se_y), ne_x.min(se_x), nw_y.min(ne_y))

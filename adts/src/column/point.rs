@@ -66,6 +66,14 @@ impl<'a> Points<'a> {
         position(&self.buffers[buffer][start..start + POINT_BYTES])
     }
 
+    /// The distance of each from `target`, unless one is NaN, as that of an empty point is.
+    pub fn distances(&self, target: Coord) -> Option<Vec<f64>> {
+        let mut all = self.map(move |Coord { x, y }| {
+            (x - target.x) * (x - target.x) + (y - target.y) * (y - target.y)
+        });
+        take_roots(&mut all).then_some(all)
+    }
+
     /// What `function` gives for each position, in row order.
     #[inline]
     pub fn map<T>(&self, mut function: impl FnMut(Coord) -> T) -> Vec<T> {
@@ -74,6 +82,15 @@ impl<'a> Points<'a> {
             None => (0..self.views.len()).map(|row| function(self.get(row))).collect(),
         }
     }
+}
+
+/// Says whether all are numbers. Roots take most of a distance's time, unless several go at once.
+#[multiversion::multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+fn take_roots(squares: &mut [f64]) -> bool {
+    squares.iter_mut().fold(true, |are_numbers, square| {
+        *square = square.sqrt();
+        are_numbers & !square.is_nan()
+    })
 }
 
 #[inline]

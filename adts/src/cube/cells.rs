@@ -135,6 +135,11 @@ impl CellType {
         matches!(self, Self::F32 | Self::F64)
     }
 
+    /// A number without the fraction that this type has no room for, as PostGIS stores it.
+    pub(crate) fn truncate(self, value: f64) -> f64 {
+        if self.is_float() { value } else { value.trunc() }
+    }
+
     /// The narrowest type that holds the values of both, or else `F64`.
     pub fn common(self, other: Self) -> Self {
         let holds = |wide: Self, narrow: Self| match (wide.is_float(), narrow.is_float()) {

@@ -56,6 +56,8 @@ impl Method {
         match self {
             Self::Mean | Self::Sum => (CellType::F64, None),
             Self::Count => (CellType::U32, None),
+            // Folding is in doubles, and the type must not claim more digits than it has.
+            _ if given.0.bytes() == 8 => (CellType::F64, given.1),
             _ => given,
         }
     }
@@ -179,6 +181,11 @@ impl Reader {
             Op::Coarsen(factor, None) => return self.thin(cube, window, factor),
             Op::Coarsen(factor, Some(method)) => self.coarsen(cube, window, factor, method)?,
             Op::Reduce(along, method) => self.reduce(cube, window, along, method)?,
+            Op::Mosaic(_, method)
+                if method != Method::Count && cube.folded_sources(window).is_empty() =>
+            {
+                return Ok(Block::blank(cube.cell_type, cube.nodata, cell_count(window)));
+            }
             _ => self.fold_mosaic(cube, window)?,
         };
         Ok(Block::of_numbers(cube.cell_type, cube.nodata, fold.finish()))

@@ -32,7 +32,8 @@ impl Raster {
             rasters.first().ok_or_else(|| Error::invalid("map algebra needs a raster"))?.grid();
         let extents = extents(first, rasters)?;
         let (start, size) = joint(&extents, false);
-        if rasters.len() > 1 && size.contains(&0) {
+        let size = if size.contains(&0) { [0; 2] } else { size };
+        if rasters.iter().all(|raster| !raster.grid().is_empty()) && size.contains(&0) {
             return Err(Error::invalid("the rasters are not aligned: they do not overlap"));
         }
         let all: Vec<_> = (rasters.iter().zip(&extents))
@@ -45,16 +46,16 @@ impl Raster {
                     bands(all.len())
                 ))
             })?;
-            let from = [0, 1].map(|d| (start[d] - own[d]) as usize);
+            let from =
+                [0, 1].map(|d| if size.contains(&0) { 0 } else { (start[d] - own[d]) as usize });
             band.crop(&[0, 1].map(|d| from[d]..from[d] + size[d]))
         };
-        let inputs = Formula::parse(formula)?.bands().iter().map(input).collect::<Result<_>>()?;
-        let band = Cube::new(
-            size.to_vec(),
-            (CellType::F64, None),
-            Op::Formula(formula.to_owned()),
-            inputs,
-        )?;
+        // PostGIS's name for the first band of the second raster.
+        let second = format!(" b{} ", rasters[0].bands().len() + 1);
+        let formula =
+            formula.to_lowercase().replace("[rast2.val]", &second).replace("[rast2]", &second);
+        let inputs = Formula::parse(&formula)?.bands().iter().map(input).collect::<Result<_>>()?;
+        let band = Cube::new(size.to_vec(), (CellType::F64, None), Op::Formula(formula), inputs)?;
         Self::new(first.moved(start, size), vec![band])
     }
 
@@ -70,7 +71,8 @@ impl Raster {
     pub fn average(rasters: &[&Self]) -> Result<Option<Self>> {
         let Some(mean) = Self::mosaic(rasters, Method::Mean)? else { return Ok(None) };
         let size = |raster: &Self| (raster.grid().width, raster.grid().height);
-        match rasters.iter().find(|raster| raster.has_cells() && size(raster) != size(&mean)) {
+        match rasters.iter().find(|raster| !raster.grid().is_empty() && size(raster) != size(&mean))
+        {
             None => Ok(Some(mean)),
             Some(_) => Err(Error::invalid(
                 "the rasters are not aligned: they cover different areas (ST_Union(r, 'mean') joins such rasters)",
@@ -78,14 +80,10 @@ impl Raster {
         }
     }
 
-    fn has_cells(&self) -> bool {
-        self.grid().width.min(self.grid().height) > 0
-    }
-
     /// Aligned rasters as one that covers them all. `None` if none has cells.
     pub fn mosaic(rasters: &[&Self], method: Method) -> Result<Option<Self>> {
         let rasters: Vec<&Self> =
-            rasters.iter().copied().filter(|raster| raster.has_cells()).collect();
+            rasters.iter().copied().filter(|raster| !raster.grid().is_empty()).collect();
         let Some(first) = rasters.first() else { return Ok(None) };
         let count = first.bands().len();
         if let Some(other) = rasters.iter().find(|raster| raster.bands().len() != count) {

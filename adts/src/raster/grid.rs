@@ -68,6 +68,9 @@ impl Grid {
 
     /// North-up cells of this width and height from the north-west corner of a box.
     pub fn over(bounds: Rect, [across, down]: [f64; 2], srid: i32) -> Result<Self> {
+        if !(across.is_normal() && down.is_normal()) {
+            return Err(Error::invalid(format!("a raster's cells cannot be {across} x {down}")));
+        }
         let count =
             |length: f64, cell: f64| (length / cell.abs() - EDGE_SLACK).ceil().max(1.0) as usize;
         let grid = Self {
@@ -100,6 +103,11 @@ impl Grid {
         self.transform.inverse().ok_or_else(flat)
     }
 
+    /// Whether it has no cells, as a clip that misses its raster has.
+    pub fn is_empty(&self) -> bool {
+        self.width.min(self.height) == 0
+    }
+
     /// The point at a column and row, counted from 0 at the outer corner.
     pub fn point(&self, column: f64, row: f64) -> Coord {
         self.transform.apply(Coord { x: column, y: row })
@@ -127,9 +135,9 @@ impl Grid {
 
     /// The outline of all cells.
     pub fn footprint(&self) -> Geometry {
-        match self.width.min(self.height) {
-            0 => Geometry::planar(Body::empty(Kind::Polygon), self.srid),
-            _ => self.outline([0.0, 0.0], [self.width as f64, self.height as f64]),
+        match self.is_empty() {
+            true => Geometry::planar(Body::empty(Kind::Polygon), self.srid),
+            false => self.outline([0.0, 0.0], [self.width as f64, self.height as f64]),
         }
     }
 

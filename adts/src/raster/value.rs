@@ -111,7 +111,12 @@ impl Raster {
     /// With one more band, all of one value.
     pub fn add_band(&self, cell_type: CellType, value: f64, nodata: Option<f64>) -> Result<Self> {
         let (shape, nodata) = (vec![self.grid.height, self.grid.width], held(cell_type, nodata));
-        let band = Cube::new(shape, (cell_type, nodata), Op::Constant(value), Vec::new())?;
+        let band = Cube::new(
+            shape,
+            (cell_type, nodata),
+            Op::Constant(cell_type.truncate(value)),
+            Vec::new(),
+        )?;
         Self::new(self.grid, self.bands.iter().cloned().chain([band]).collect())
     }
 
@@ -122,7 +127,7 @@ impl Raster {
             Op::Patch(changes) => (&band.inputs[0], changes.clone()),
             _ => (band, Vec::new()),
         };
-        changes.push((cell, value.unwrap_or(f64::NAN)));
+        changes.push((cell, value.map_or(f64::NAN, |value| band.cell_type.truncate(value))));
         Ok(self.with_band(number, input.derive(band.shape.clone(), Op::Patch(changes))?))
     }
 
@@ -214,7 +219,7 @@ impl Raster {
 /// A nodata as the cell type holds it.
 pub(super) fn held(cell_type: CellType, nodata: Option<f64>) -> Option<f64> {
     let nodata = nodata.filter(|nodata| cell_type.is_float() || !nodata.is_nan())?;
-    Some(cube::Cells::filled(cell_type, nodata, 1).get(0))
+    Some(cube::Cells::filled(cell_type, cell_type.truncate(nodata), 1).get(0))
 }
 
 pub(super) fn bands(count: usize) -> String {

@@ -207,7 +207,7 @@ impl Warp {
                         (sum, weights) = (sum + number * across * down, weights + across * down);
                     }
                 }
-                sum / weights
+                beside_nodata(sum / weights, source)
             };
             Block::of_numbers(
                 source.cell_type,
@@ -217,6 +217,23 @@ impl Warp {
         };
         out.copy_run(&part, 0, start, points.len());
         Ok(())
+    }
+}
+
+/// An interpolated value, moved to the next integer if it would otherwise be taken for nodata.
+fn beside_nodata(value: f64, band: &Cube) -> f64 {
+    let (least, most) = band.cell_type.range();
+    match band.nodata {
+        Some(nodata)
+            if !band.cell_type.is_float() && value.round().clamp(least, most) == nodata =>
+        {
+            if nodata == least || value > nodata && nodata < most {
+                nodata + 1.0
+            } else {
+                nodata - 1.0
+            }
+        }
+        _ => value,
     }
 }
 
@@ -274,11 +291,15 @@ impl Grid {
     /// A north-up grid over the same area in a coordinate system. Without a cell size, its cells
     /// are square, and about as many lie along the diagonal.
     pub fn transformed(&self, srid: i32, cell: Option<[f64; 2]>) -> Result<Self> {
-        if srid == self.srid && cell.is_none() {
-            return Ok(*self);
+        if srid == self.srid && cell.is_none() || self.is_empty() {
+            return Ok(Self { srid, ..*self });
         }
-        let (bounds, diagonal) = self.projected(srid)?;
+        let (mut bounds, diagonal) = self.projected(srid)?;
         let side = diagonal / (self.width as f64).hypot(self.height as f64);
+        if cell.is_none() {
+            // As GDAL does, leave off a last column or row whose centres would lie outside.
+            (bounds.xmax, bounds.ymin) = (bounds.xmax - side / 2.0, bounds.ymin + side / 2.0);
+        }
         Self::over(bounds, cell.unwrap_or([side, side]), srid)
     }
 
@@ -287,12 +308,18 @@ impl Grid {
         if width.min(height) < 1 {
             return Err(Error::invalid("a raster's new width and height must be positive"));
         }
+        if self.is_empty() {
+            return Ok(*self);
+        }
         let factors = [self.width as f64 / width as f64, self.height as f64 / height as f64];
         Ok(self.stretched(factors, [height as usize, width as usize]))
     }
 
     /// The same area in cells that line up with those of `model`.
     pub fn aligned_to(&self, model: &Self) -> Result<Self> {
+        if self.is_empty() {
+            return Ok(model.moved([0, 0], [0, 0]));
+        }
         let (bounds, _) = self.projected(model.srid)?;
         let around = Self::over(bounds, [bounds.xmax - bounds.xmin, bounds.ymax - bounds.ymin], 0)?;
         let inverse: Affine = model.to_cells()?;

@@ -11,6 +11,7 @@ use datafusion::sql::sqlparser::ast::{
 
 use super::Relations;
 use super::ast::{identifier, name_parts, quoted};
+use super::named_arguments::expand_fields;
 use super::output_names::{name_ordered_columns, order_by_position, rename_repeats};
 use super::respell::{adopt, match_names, name_subquery, respell_branch};
 use super::scope::{Scopes, Source};
@@ -97,6 +98,7 @@ impl<'a, 'b> Binder<'a, 'b> {
         select.from.iter_mut().try_for_each(|table| self.joined_tables(table))?;
         self.expressions(&mut select.selection)?;
 
+        expand_fields(&mut select.projection)?;
         let (mut columns, mut starred) = (Vec::new(), Vec::new());
         for (position, item) in select.projection.iter_mut().enumerate() {
             let sources = match item {

@@ -4,7 +4,7 @@ use datafusion::common::Result;
 use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::ast::{
     BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentClause,
-    FunctionArgumentList, FunctionArguments, Ident, ObjectName, OrderByExpr, OrderByOptions,
+    FunctionArgumentList, FunctionArguments, Ident, ObjectName, OrderByExpr, OrderByOptions, Value,
 };
 use terrane_dataserver::bad_query;
 use terrane_engine::aggregates::{RASTER_UNION, name_beside_scalar};
@@ -12,6 +12,7 @@ use terrane_engine::aggregates::{RASTER_UNION, name_beside_scalar};
 use super::ast::{call, is_text};
 use super::by_type::{as_group_hull, or_function, with_shapes};
 use super::literals::read_as_bytes;
+use super::named_arguments::place_named_arguments;
 
 /// `x.f(a)` is `f(x, a)`, else `ST_f(x, a)`.
 pub(super) fn method(receiver: Expr, mut function: Function, state: &SessionState) -> Result<Expr> {
@@ -44,6 +45,7 @@ pub(super) fn method(receiver: Expr, mut function: Function, state: &SessionStat
 pub(super) fn resolve(call: &mut Expr, state: &SessionState) -> Result<()> {
     let Expr::Function(function) = call else { return Ok(()) };
     let name = function.name.to_string().to_lowercase();
+    place_named_arguments(&name, function)?;
     let is_window = function.over.is_some();
     let FunctionArguments::List(list) = &mut function.args else { return Ok(()) };
     let has_method = is_raster_union(&list.args);
@@ -60,7 +62,17 @@ pub(super) fn resolve(call: &mut Expr, state: &SessionState) -> Result<()> {
         "coalesce" | "nullif" | "ifnull" | "nvl" if arguments.any(|value| is_text(value)) => {
             with_shapes(call);
         }
-        "st_union" if has_method => rename(function, RASTER_UNION),
+        "st_union" if has_method => {
+            // PostGIS's band comes between the raster and the method.
+            if let [raster, band, ..] = &list.args[..]
+                && let (Some(raster), Some(band)) =
+                    (unnamed(raster), unnamed(band).filter(|band| !is_text(band)))
+            {
+                let band = super::ast::call("st_band", [raster.clone(), band.clone()]);
+                list.args.splice(..2, [FunctionArg::Unnamed(band.into())]);
+            }
+            rename(function, RASTER_UNION);
+        }
         "st_convexhull" => as_group_hull(call),
         "st_mapalgebra" => gather_rasters(list),
         // `ST_Union` and its like are aggregates when given one argument that is not a list.
@@ -80,15 +92,15 @@ fn unnamed(argument: &FunctionArg) -> Option<&Expr> {
     if let FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) = argument { Some(expr) } else { None }
 }
 
-/// Whether the second of two arguments is a word such as 'mean', which no geometry is written as.
+/// Whether the last argument is a word such as 'mean', or the second a band: no geometry is so written.
 fn is_raster_union(arguments: &[FunctionArg]) -> bool {
-    let [_, method] = arguments else { return false };
+    let [_, .., method] = arguments else { return false };
     let Some(Expr::Value(method)) = unnamed(method) else { return false };
-    method
-        .value
-        .clone()
-        .into_string()
-        .is_some_and(|word| word.len() < 12 && word.chars().all(char::is_alphabetic))
+    match &method.value {
+        Value::Number(..) => arguments.len() == 2,
+        Value::SingleQuotedString(word) => word.len() < 12 && word.chars().all(char::is_alphabetic),
+        _ => false,
+    }
 }
 
 /// Puts more than three rasters into a list, since a function has a fixed number of arguments.

@@ -8,6 +8,8 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 
+use super::named_arguments::ALL_FIELDS;
+
 const POSTGRESQL: PostgreSqlDialect = PostgreSqlDialect {};
 
 #[derive(Debug)]
@@ -92,7 +94,7 @@ pub(super) fn tokenize(sql: &str) -> Result<Vec<TokenWithSpan>, ParserError> {
     let keyword =
         |token: &Token| if let Token::Word(word) = token { word.keyword } else { NoKeyword };
     let mut tokens: Vec<TokenWithSpan> = Vec::new();
-    for next in Tokenizer::new(&Terrane, sql).tokenize_with_location()? {
+    for mut next in Tokenizer::new(&Terrane, sql).tokenize_with_location()? {
         if keyword(&next.token) == FROM {
             let earlier = tokens.iter().rev().map(|earlier| &earlier.token);
             let mut earlier = earlier.filter(|token| !matches!(token, Token::Whitespace(_)));
@@ -110,6 +112,10 @@ pub(super) fn tokenize(sql: &str) -> Result<Vec<TokenWithSpan>, ParserError> {
                 let select_all = [Token::make_keyword("SELECT"), Token::Mul];
                 tokens.extend(select_all.map(|token| TokenWithSpan::new(token, next.span)));
             }
+        }
+        let follows_call = matches!(&tokens[..], [.., close, dot] if close.token == Token::RParen && dot.token == Token::Period);
+        if follows_call && next.token == Token::Mul {
+            next.token = Token::make_word(ALL_FIELDS, Some('"'));
         }
         tokens.push(next);
     }

@@ -7,6 +7,7 @@ mod calls;
 mod column_types;
 mod dialect;
 mod literals;
+mod named_arguments;
 mod operators;
 mod output_names;
 mod parameters;

@@ -7,7 +7,7 @@ use arrow::datatypes::{Field, Schema};
 use datafusion::common::Result;
 use datafusion::sql::sqlparser::ast::{Ident, ObjectName, Query};
 use futures::TryStreamExt;
-use terrane_adts::column::is_geometry;
+use terrane_adts::column::{holds_cubes, is_geometry};
 use terrane_dataserver::bad_query;
 use terrane_engine::OrFail;
 use terrane_engine::operators::FileScanExec;
@@ -45,8 +45,9 @@ pub(super) async fn from_file(
     Ok(Effect::wrote("COPY", count))
 }
 
-/// For each wanted column, the file's column of that name. The one geometry column is matched
-/// whatever it is called. If the names do not fit but the number does, they go by position.
+/// For each wanted column, the file's column of that name. The one column of geometries, of rasters
+/// or of arrays is matched whatever it is called.
+/// If the names do not fit but the number does, they go by position.
 fn match_columns(
     execution: &Execution,
     path: &str,
@@ -54,13 +55,14 @@ fn match_columns(
     wanted: &[&Column],
 ) -> Result<Vec<usize>> {
     let names: Vec<&str> = file.fields().iter().map(|field| field.name().as_str()).collect();
-    let shapes: Vec<usize> =
-        (0..names.len()).filter(|&i| is_geometry(file.field(i).data_type())).collect();
-    let has_one_shape =
-        shapes.len() == 1 && wanted.iter().filter(|c| is_geometry(&c.data_type)).count() == 1;
     let mut found = Vec::new();
     for column in wanted {
-        let only_shape = (has_one_shape && is_geometry(&column.data_type)).then(|| shapes[0]);
+        let of = &column.data_type;
+        let alike: Vec<usize> =
+            (0..names.len()).filter(|&i| file.field(i).data_type() == of).collect();
+        let is_only =
+            alike.len() == 1 && wanted.iter().filter(|other| other.data_type == *of).count() == 1;
+        let only_shape = (is_only && (is_geometry(of) || holds_cubes(of))).then(|| alike[0]);
         found.push(only_shape.or(find_column(&names, &Ident::new(&column.name))?));
     }
     let Some(missing) = found.iter().position(Option::is_none) else {

@@ -4,7 +4,10 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::common::Result;
-use datafusion::sql::sqlparser::ast::{CreateIndex, CreateView, Expr, ObjectName, ObjectType};
+use datafusion::sql::sqlparser::ast::{
+    CreateIndex, CreateView, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, ObjectName,
+    ObjectType,
+};
 use terrane_dataserver::bad_query;
 use terrane_engine::operators::ConformExec;
 use terrane_engine::{OrFail, column_type_name};
@@ -173,13 +176,25 @@ pub(super) async fn create_index(execution: &Execution, create: CreateIndex) -> 
     Ok(done)
 }
 
+/// PostGIS indexes a raster as `ST_ConvexHull(column)`, which has the column's own box.
+fn without_footprint(key: &Expr) -> &Expr {
+    if let Expr::Function(call) = key
+        && call.name.to_string().eq_ignore_ascii_case("st_convexhull")
+        && let FunctionArguments::List(list) = &call.args
+        && let [FunctionArg::Unnamed(FunctionArgExpr::Expr(column))] = &list.args[..]
+    {
+        return column;
+    }
+    key
+}
+
 fn indexed_column(name: &str, table: &TableDefinition, create: &CreateIndex) -> Result<usize> {
     if create.unique || create.predicate.is_some() {
         return Err(bad_query("UNIQUE and partial indexes are not supported"));
     }
-    let [Expr::Identifier(column)] =
-        create.columns.iter().map(|c| &c.column.expr).collect::<Vec<_>>()[..]
-    else {
+    let keys: Vec<&Expr> =
+        create.columns.iter().map(|key| without_footprint(&key.column.expr)).collect();
+    let [Expr::Identifier(column)] = keys[..] else {
         return Err(bad_query("an index takes exactly one column, by name"));
     };
     let position = target_columns(name, table, std::slice::from_ref(column))?[0];

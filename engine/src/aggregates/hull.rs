@@ -6,7 +6,7 @@ use datafusion::common::Result;
 use terrane_adts::algorithm::{Collector, Octagon};
 use terrane_adts::column::{geometry_type, point_wkb};
 use terrane_adts::geometry::GeometryRef;
-use terrane_adts::{Coord, common_srid};
+use terrane_adts::{Coord, Rect, common_srid};
 
 use super::{Aggregate, Rows};
 use crate::declare::{Argument, SqlType, collect_rows};
@@ -20,42 +20,77 @@ const LARGEST: f64 = 1e15;
 #[derive(Debug)]
 pub(super) struct Hull;
 
+/// What most points need of their group, small enough for many groups to stay in the CPU's cache.
 #[derive(Debug, Default)]
-pub(super) struct Candidates {
+pub(super) struct Group {
+    /// The edges of a box within the hull, rounded inward.
+    core: [f32; 4],
+    /// That of the points.
+    srid: i32,
+    /// In kilobytes, which leaves room for it here.
+    size: u32,
+    candidates: Option<Box<Candidates>>,
+}
+
+#[derive(Debug, Default)]
+struct Candidates {
     inner: Octagon,
     /// Those that were outside it when they came.
     points: Vec<Coord>,
-    /// That of the points.
-    srid: i32,
     /// Every other shape, whole.
     others: Collector,
 }
 
-impl Candidates {
+impl Group {
+    fn change<T>(&mut self, change: impl FnOnce(&mut Candidates) -> T) -> T {
+        let all = self.candidates.get_or_insert_default();
+        let outcome = change(all);
+        let bytes = size_of::<Candidates>()
+            + all.points.capacity() * size_of::<Coord>()
+            + all.others.heap_bytes();
+        self.size = bytes.div_ceil(1024) as u32;
+        outcome
+    }
+
     #[inline]
     fn add(&mut self, point: Coord, srid: i32) -> terrane_adts::Result<()> {
-        if self.points.is_empty() {
-            self.srid = srid;
-        }
-        if !self.inner.surrounds(point) {
-            self.keep(point);
+        let [west, south, east, north] = self.core.map(f64::from);
+        if !((west < point.x) & (point.x < east) & (south < point.y) & (point.y < north)) {
+            self.consider(point, srid);
         }
         common_srid(self.srid, srid).map(drop)
     }
 
-    fn keep(&mut self, point: Coord) {
-        self.inner.include(point);
-        if self.points.len() == self.points.capacity() {
-            self.points.retain(|&point| !self.inner.surrounds(point));
-            // So that points which all stay are not looked at again soon.
-            self.points.reserve(self.points.len().max(ROOM));
+    fn consider(&mut self, point: Coord, srid: i32) {
+        if let Some(all) = &self.candidates.as_ref().filter(|all| !all.points.is_empty()) {
+            if all.inner.surrounds(point) {
+                return;
+            }
+        } else {
+            self.srid = srid;
         }
-        self.points.push(point);
+        let Rect { xmin, ymin, xmax, ymax } =
+            self.change(|Candidates { inner, points, .. }| {
+                inner.include(point);
+                if points.len() == points.capacity() {
+                    points.retain(|&point| !inner.surrounds(point));
+                    // So that points which all stay are not looked at again soon.
+                    points.reserve(points.len().max(ROOM));
+                }
+                points.push(point);
+                inner.core()
+            });
+        let (above, below) =
+            (|edge: f64| (edge as f32).next_up(), |edge: f64| (edge as f32).next_down());
+        self.core = [above(xmin), above(ymin), below(xmax), below(ymax)];
     }
 
     fn shapes(&self) -> terrane_adts::Result<Collector> {
-        let mut all = Collector::of(self.others.shapes())?;
-        for &point in self.points.iter().filter(|&&point| !self.inner.surrounds(point)) {
+        let Some(Candidates { inner, points, others }) = self.candidates.as_deref() else {
+            return Ok(Collector::default());
+        };
+        let mut all = Collector::of(others.shapes())?;
+        for &point in points.iter().filter(|&&point| !inner.surrounds(point)) {
             all.push(GeometryRef::new(&point_wkb(point), self.srid))?;
         }
         Ok(all)
@@ -72,7 +107,7 @@ impl Aggregate for Hull {
         result: "81",
     };
 
-    type State = Candidates;
+    type State = Group;
 
     fn new(arguments: &[DataType]) -> Option<Self> {
         let [shape] = arguments else { return None };
@@ -88,8 +123,8 @@ impl Aggregate for Hull {
     }
 
     #[inline]
-    fn heap_bytes(state: &Candidates) -> usize {
-        state.points.capacity() * size_of::<Coord>() + state.others.heap_bytes()
+    fn heap_bytes(state: &Group) -> usize {
+        state.size as usize * 1024
     }
 
     fn local(&self, arguments: &[ArrayRef], rows: Rows<'_, Self>) -> Result<()> {
@@ -99,11 +134,13 @@ impl Aggregate for Hull {
             Some((point, srid)) if point.x.abs() + point.y.abs() < LARGEST => {
                 state.add(point, srid).or_fail()
             }
-            _ => shapes.get(row).map_or(Ok(()), |shape| state.others.push(shape).or_fail()),
+            _ => shapes
+                .get(row)
+                .map_or(Ok(()), |shape| state.change(|all| all.others.push(shape)).or_fail()),
         })
     }
 
-    fn partials(&self, states: &[Candidates]) -> Result<Vec<ArrayRef>> {
+    fn partials(&self, states: &[Group]) -> Result<Vec<ArrayRef>> {
         let all =
             states.iter().map(|state| state.shapes().or_fail()).collect::<Result<Vec<_>>>()?;
         Ok(vec![
@@ -117,12 +154,13 @@ impl Aggregate for Hull {
         let srids = <i32 as Argument>::column(&partials[1], rows.count())?;
         rows.fold(|state, row| {
             let partial = <&[u8] as Argument>::get(&shapes, row);
-            partial
-                .map_or(Ok(()), |partial| state.others.merge(partial, srids.value(row)).or_fail())
+            partial.map_or(Ok(()), |partial| {
+                state.change(|all| all.others.merge(partial, srids.value(row))).or_fail()
+            })
         })
     }
 
-    fn finish(&self, states: &[Candidates]) -> Result<ArrayRef> {
+    fn finish(&self, states: &[Group]) -> Result<ArrayRef> {
         collect_rows(states.len(), |group| {
             Some(
                 states[group]

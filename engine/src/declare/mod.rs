@@ -84,20 +84,27 @@ pub(crate) struct Parameter {
     pub(crate) default: Option<fn() -> ScalarValue>,
 }
 
+impl Parameter {
+    /// An underscore only tells Rust that the parameter is unused.
+    pub(crate) fn sql_name(&self) -> &'static str {
+        self.name.trim_start_matches('_')
+    }
+
+    pub(crate) fn default_as_sql(&self) -> Option<String> {
+        Some(match self.default?() {
+            text if self.sql_type == SqlType::Text && !text.is_null() => format!("'{text}'"),
+            other => other.to_string(),
+        })
+    }
+}
+
 impl Declaration {
     fn signature(&self, name: &str) -> String {
         let parameters = self.parameters.iter().map(|parameter| {
-            let default = parameter.default.map_or_else(String::new, |default| match default() {
-                text if parameter.sql_type == SqlType::Text && !text.is_null() => {
-                    format!(" = '{text}'")
-                }
-                other => format!(" = {other}"),
-            });
-            format!(
-                "{} {}{default}",
-                parameter.name.trim_start_matches('_'),
-                parameter.sql_type.name()
-            )
+            let default = parameter
+                .default_as_sql()
+                .map_or_else(String::new, |default| format!(" = {default}"));
+            format!("{} {}{default}", parameter.sql_name(), parameter.sql_type.name())
         });
         format!("{name}({}) -> {}", parameters.collect::<Vec<_>>().join(", "), self.result.name())
     }

@@ -80,6 +80,7 @@ impl SqlType {
             (Self::Integer | Self::BigInt, _) if given.is_integer() => Some(0),
             (Self::Double, _) if given.is_numeric() => Some(u32::from(given.is_integer())),
             (Self::Text, _) if is_text => Some(0),
+            (Self::Text, Date32 | Date64 | Timestamp(..)) => Some(4),
             (Self::Binary, _) if is_binary => Some(0),
             (Self::Geometry | Self::Spatial, _) if is_geometry(given) => Some(0),
             (Self::Circle | Self::Spatial, _) if is_circle(given) => Some(0),

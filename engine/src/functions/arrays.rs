@@ -18,6 +18,9 @@ sql_functions! {
         if cells != Some(values.len() as i64) {
             return Err(Error::invalid(format!("{} values do not fill the shape {shape:?}", values.len())));
         }
+        if let Some((_, twice)) = names.iter().enumerate().find(|(at, name)| names[..*at].contains(name)) {
+            return Err(Error::invalid(format!("two dimensions are named {twice}")));
+        }
         let cells = Cells::F64(values.into_iter().map(|value| value.unwrap_or(f64::NAN)).collect());
         let cube = Cube::inline(shape.iter().map(|&length| length as usize).collect(), Block::new(cells, None), None)?;
         NdArray::new(names.into_iter().map(Dimension::plain).collect(), 0, cube)
@@ -70,16 +73,23 @@ sql_functions! {
     /// The part whose coordinates in a dimension lie from `low` to `high`, or NULL if none does.
     #[example("nd_shape(nd_select(nd_from_raster(ST_AddBand(ST_Grid(0, 0, 3, 2, 1), '8BUI')), 'x', 1, 3))[3]" => "2")]
     fn nd_select(array: Arc<NdArray>, dimension: &str, low: f64, high: f64) -> Result<Option<NdArray>> {
-        let along = array.named(dimension)?;
-        array.select(along, numbers(&array, along).map(|at| (low..=high).contains(&at)))
+        between(&array, array.named(dimension)?, low, high)
+    }
+
+    /// The same, of a dimension by its position.
+    #[example("nd_shape(nd_select(nd_array([7, 8, 9], [3], ['level']), 1, 1.5, 9))[1]" => "2")]
+    fn nd_select(array: Arc<NdArray>, dimension: i64, low: f64, high: f64) -> Result<Option<NdArray>> {
+        between(&array, array.numbered(dimension)?, low, high)
     }
 
     /// The part whose times lie from `first` to `last`, each the start of an ISO 8601 time, such as '1999-06'.
     #[example("nd_during(NULL, '1999-06', '1999-08') IS NULL" => "true")]
     fn nd_during(array: Arc<NdArray>, first: &str, last: &str) -> Result<Option<NdArray>> {
         let (along, times) = times(&array).ok_or_else(|| Error::invalid(format!("{array} has no times")))?;
-        let [first, last] = [first, last].map(|bound| bound.trim().replace(' ', "T"));
-        array.select(along, times.iter().map(|time| *time >= first && (*time <= last || time.starts_with(&last))))
+        let (first, last) = (time_fields(first)?, time_fields(last)?);
+        let is_within = |time: &String| time_fields(time).is_ok_and(|time| time >= first && time[..last.len().min(time.len())] <= last[..]);
+        array.select(along, times.iter().map(is_within))
+
     }
 
     /// Without a dimension, by 'mean', 'sum', 'count', 'min', 'max', 'first' or 'last' along it.
@@ -131,6 +141,31 @@ sql_functions! {
     /// The cast of an array to its own type.
     #[example("NULL::ndarray IS NULL" => "true")]
     fn ndarray(array: Arc<NdArray>) -> NdArray { NdArray::clone(&array) }
+}
+
+fn between(array: &NdArray, along: usize, low: f64, high: f64) -> Result<Option<NdArray>> {
+    array.select(along, numbers(array, along).map(|at| (low..=high).contains(&at)))
+}
+
+/// The year, month, day, hour, minute and second of a time in UTC, as far as it gives them.
+fn time_fields(text: &str) -> Result<Vec<f64>> {
+    let time = text.trim().trim_end_matches('Z').trim_end_matches("+00:00");
+    let (sign, time) = time.strip_prefix('-').map_or((1.0, time), |rest| (-1.0, rest));
+    let (date, clock) =
+        time.split_once(['T', ' ']).map_or((time, None), |(date, clock)| (date, Some(clock)));
+    let parts = date.split('-').chain(clock.into_iter().flat_map(|clock| clock.split(':')));
+    let ranges = [(0.0, 1e9), (1.0, 12.0), (1.0, 31.0), (0.0, 23.0), (0.0, 59.0), (0.0, 60.0)];
+    let field = |(place, part): (usize, &str)| {
+        let (number, &(low, high)) = (part.parse::<f64>().ok()?, ranges.get(place)?);
+        (low..=high).contains(&number).then_some(if place == 0 { sign * number } else { number })
+    };
+    let fields: Option<Vec<f64>> = parts.enumerate().map(field).collect();
+    let fields = fields.filter(|_| clock.is_none() || date.split('-').count() == 3);
+    fields.ok_or_else(|| {
+        Error::invalid(format!(
+            "'{text}' is no time in UTC: write '1999', '1999-06' or '1999-06-30 12:00'"
+        ))
+    })
 }
 
 fn numbers(array: &NdArray, along: usize) -> impl Iterator<Item = f64> {

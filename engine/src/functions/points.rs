@@ -102,24 +102,13 @@ pub(super) fn are_within(arguments: &[ArrayRef], rows: usize) -> Shortcut {
     })
 }
 
-/// A column of numbers, unless one is NaN, which an empty point gives.
-#[inline]
-fn numbers(points: Points<'_>, number: impl Fn(Coord) -> f64) -> Shortcut {
-    let mut has_nan = false;
-    let values = points.map(|point| {
-        let value = number(point);
-        has_nan |= value.is_nan();
-        value
-    });
-    Ok((!has_nan).then(|| Arc::new(Float64Array::from(values)) as ArrayRef))
+fn numbers(values: Option<Vec<f64>>) -> Shortcut {
+    Ok(values.map(|values| Arc::new(Float64Array::from(values)) as ArrayRef))
 }
 
 pub(super) fn distances(arguments: &[ArrayRef], rows: usize) -> Shortcut {
     against_constant(arguments, rows, |_, points, shape, _| {
-        let Some(target) = shape.as_point() else { return Ok(None) };
-        numbers(points, |Coord { x, y }| {
-            ((x - target.x) * (x - target.x) + (y - target.y) * (y - target.y)).sqrt()
-        })
+        numbers(shape.as_point().and_then(|target| points.distances(target)))
     })
 }
 
@@ -127,6 +116,9 @@ pub(super) fn ordinate(pick: impl Fn(Coord) -> f64) -> impl Fn(&[ArrayRef], usiz
     move |arguments, rows| {
         let column = GeometryColumn::new(&arguments[0]).ok().filter(|column| column.len() == rows);
         let points = column.as_ref().and_then(GeometryColumn::points);
-        points.map_or(Ok(None), |points| numbers(points, &pick))
+        // An empty point is NaNs, and its ordinates are NULL.
+        let are_numbers =
+            |values: &Vec<f64>| values.iter().fold(true, |all, value| all & !value.is_nan());
+        numbers(points.map(|points| points.map(&pick)).filter(are_numbers))
     }
 }

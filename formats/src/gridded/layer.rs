@@ -92,6 +92,9 @@ fn column<T: Gridded>(values: &[T]) -> Result<ArrayRef> {
 
 /// One row: `path` and `data`.
 pub(crate) fn open_raster(source: Source, options: &ReadOptions) -> Result<Box<dyn Layer>> {
+    if let Some(variable) = &options.variable {
+        bail!("there is no variable '{variable}': a GeoTIFF has only bands");
+    }
     let mut file = geotiff::open(&source)?;
     file.grid.srid = options.srid.unwrap_or(file.grid.srid);
     let all = stored(source.origin(), options, None, &file.cells, file.bands.first())?;

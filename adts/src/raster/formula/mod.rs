@@ -20,7 +20,7 @@ use crate::Result;
 pub struct Formula(Program);
 
 impl Formula {
-    /// Compiles an expression. Bands are `b1`, `b2` and so on, or PostGIS's `[rast1]` and `[rast2]`.
+    /// Compiles an expression. Bands are `b1`, `b2` and so on, and PostGIS's `[rast]` is `b1`.
     pub fn parse(text: &str) -> Result<Self> {
         parser::parse(text).map(Self)
     }

@@ -64,7 +64,7 @@ fn infix(token: Token) -> Option<(Level, Option<Operation>)> {
 fn band_number(word: &str) -> Option<usize> {
     match word {
         "[rast]" | "[rast.val]" | "[rast1]" | "[rast1.val]" => Some(1),
-        "[rast2]" | "[rast2.val]" => Some(2),
+
         _ => word.strip_prefix('b')?.parse().ok().filter(|&number| number > 0),
     }
 }

@@ -77,6 +77,12 @@ sql_functions! {
         Ok(Zonal { raster, band, zone, rule: rule.parse()? })
     }
 
+    /// The same of band 1.
+    #[example("(ST_ZonalStats(ST_AddBand(ST_Grid(0, 0, 3, 2, 1), '8BUI', 8), ST_Point(1.5, 1.5, 4326), 'touched')).count" => "1")]
+    fn ST_ZonalStats(raster: Arc<Raster>, zone: Zone, rule: &str) -> Result<Zonal> {
+        Ok(Zonal { raster, band: 1, zone, rule: rule.parse()? })
+    }
+
     /// Whether a shape touches a cell of a band that has a value. Without a band, the outline counts.
     #[example("ST_Intersects(ST_AddBand(ST_Grid(0, 0, 3, 2, 1), '8BUI', 0, 0), 1, ST_Point(1, 1, 4326))" => "false")]
     fn ST_Intersects(raster: Arc<Raster>, band: i64, shape: Zone) -> Later<bool> { touches(raster, band, shape) }

@@ -2,25 +2,25 @@
 
 use std::sync::Arc;
 
-use terrane_adts::cube::CellType;
+use terrane_adts::cube::{CellType, Cube};
 use terrane_adts::geometry::GeometryRef;
 use terrane_adts::raster::{Affine, Grid, Raster};
 use terrane_adts::{Error, Rect, Result, crs};
 
 use super::georeference::locate;
-use crate::declare::sql_functions;
+use crate::declare::{record, sql_functions};
 
 sql_functions! {
     /// A north-up raster with no bands, in square cells from the north-west corner of a box.
     #[example("ST_Grid(-20, -35, 55, 38, 0.1)::text" => "RASTER(750 x 730, 0 bands, SRID 4326)")]
-    fn ST_Grid(xmin: f64, ymin: f64, xmax: f64, ymax: f64, cell: f64, srid: i32 = 4326) -> Result<Raster> {
-        Raster::new(Grid::covering(Rect::new(xmin, ymin, xmax, ymax), cell, srid.max(0))?, Vec::new())
+    fn ST_Grid(xmin: f64, ymin: f64, xmax: f64, ymax: f64, cell: f64, crs: i32 = 4326) -> Result<Raster> {
+        Raster::new(Grid::covering(Rect::new(xmin, ymin, xmax, ymax), cell, crs.max(0))?, Vec::new())
     }
 
     /// The same in a coordinate system given as a PROJ string, a code or WKT.
     #[example("ST_Width(ST_Grid(0, 0, 8000, 8000, 1000, '+proj=igh +datum=WGS84'))" => "8")]
-    fn ST_Grid(xmin: f64, ymin: f64, xmax: f64, ymax: f64, cell: f64, system: &str) -> Result<Raster> {
-        Raster::new(Grid::covering(Rect::new(xmin, ymin, xmax, ymax), cell, crs::identify(system)?)?, Vec::new())
+    fn ST_Grid(xmin: f64, ymin: f64, xmax: f64, ymax: f64, cell: f64, crs: &str) -> Result<Raster> {
+        Raster::new(Grid::covering(Rect::new(xmin, ymin, xmax, ymax), cell, crs::identify(crs)?)?, Vec::new())
     }
 
     /// A north-up raster with no bands, from its size, its north-west corner and its cell size.
@@ -100,6 +100,10 @@ sql_functions! {
     #[example("ST_BandNoDataValue(ST_AddBand(ST_Grid(0, 0, 3, 2, 1), '8BUI', 0, 255))" => "255")]
     fn ST_BandNoDataValue(raster: Arc<Raster>, band: i64 = 1_i64) -> Result<Option<f64>> { Ok(raster.band(band)?.nodata()) }
 
+    /// A band's `pixeltype` and `nodatavalue`.
+    #[example("(ST_BandMetaData(ST_AddBand(ST_Grid(0, 0, 3, 2, 1), '8BUI', 0, 255))).nodatavalue" => "255")]
+    fn ST_BandMetaData(raster: Arc<Raster>, band: i64 = 1_i64) -> Result<Arc<Cube>> { raster.band(band).cloned() }
+
     /// Declares which stored number means no value in band 1. NULL declares none.
     #[example("ST_Count(ST_SetBandNoDataValue(ST_AddBand(ST_Grid(0, 0, 3, 2, 1), '8BUI', 9), 9))" => "0")]
     fn ST_SetBandNoDataValue(raster: Arc<Raster>, nodata: Option<f64>) -> Result<Raster> { raster.set_nodata(1, nodata) }
@@ -136,12 +140,18 @@ sql_functions! {
 
     /// The cast from RASTER to text: a short description.
     #[example("ST_AddBand(ST_Grid(0, 0, 3, 2, 1), '8BUI')::text" => "RASTER(3 x 2, 1 band of 8BUI, SRID 4326)")]
+    #[alias(ST_Summary)]
     fn spatial_to_text(raster: Arc<Raster>) -> String { raster.to_string() }
 
     /// The cast of a raster to its own type.
     #[example("NULL::raster IS NULL" => "true")]
     fn raster(raster: Arc<Raster>) -> Raster { Raster::clone(&raster) }
 }
+
+record! { Arc<Cube> as band {
+    pixeltype: &str = band.cell_type().name(),
+    nodatavalue: Option<f64> = band.nodata(),
+}}
 
 fn empty(width: i32, height: i32, terms: [f64; 6], srid: i32) -> Result<Raster> {
     let (Ok(width), Ok(height)) = (width.try_into(), height.try_into()) else {

@@ -36,6 +36,12 @@ sql_functions! {
         clip(&select(&raster, &[band])?, &shape, nodata, crop)
     }
 
+    /// The same of some bands.
+    #[example("ST_NumBands(ST_Clip(ST_AddBand(ST_Grid(0, 0, 3, 2, 1), '8BUI'), [1, 1], ST_Point(1, 1, 4326)))" => "2")]
+    fn ST_Clip(raster: Arc<Raster>, bands: Vec<i64>, shape: Zone, nodata: Option<f64> = None::<f64>, crop: bool = true) -> Result<Raster> {
+        clip(&select(&raster, &bands)?, &shape, nodata, crop)
+    }
+
     /// The cells of a rectangle, from its first column and row.
     #[example("ST_UpperLeftX(ST_Window(ST_Grid(0, 0, 3, 2, 1), 2, 1, 2, 2))" => "1")]
     fn ST_Window(raster: Arc<Raster>, column: i32, row: i32, width: i32, height: i32) -> Result<Raster> {
@@ -117,5 +123,11 @@ fn clip(raster: &Raster, shape: &Zone, nodata: Option<f64>, crop: bool) -> Resul
 }
 
 fn cast(raster: Raster, pixel_type: Option<&str>, nodata: Option<f64>) -> Result<Raster> {
-    raster.cast(pixel_type.map(CellType::named).transpose()?, nodata)
+    match pixel_type.map(CellType::named).transpose()? {
+        // PostGIS cuts fractions off.
+        Some(whole) if !whole.is_float() => {
+            Raster::map_algebra(&[&raster], "trunc(b1)")?.cast(Some(whole), nodata)
+        }
+        other => raster.cast(other, nodata),
+    }
 }

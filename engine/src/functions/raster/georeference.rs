@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use terrane_adts::geometry::{Body, Geometry, GeometryRef, Kind, Vertex};
 use terrane_adts::raster::{Affine, Grid, Raster};
-use terrane_adts::{Error, Result, common_srid};
+use terrane_adts::{Coord, Error, Result, common_srid};
 
 use crate::declare::{record, sql_functions};
 
@@ -19,7 +19,7 @@ sql_functions! {
 
     /// Whether a raster has no cells.
     #[example("ST_IsEmpty(ST_MakeEmptyRaster(0, 0, 0, 0, 1))" => "true")]
-    fn ST_IsEmpty(raster: Arc<Raster>) -> bool { raster.grid().width.min(raster.grid().height) == 0 }
+    fn ST_IsEmpty(raster: Arc<Raster>) -> bool { raster.grid().is_empty() }
 
     /// The number of a raster's coordinate system, or 0 when it is unknown.
     #[example("ST_SRID(ST_Grid(0, 0, 3, 2, 1))" => "4326")]
@@ -73,6 +73,36 @@ sql_functions! {
     /// A raster's corner, size, scale, skew, SRID and number of bands.
     #[example("(ST_MetaData(ST_Grid(0, 0, 3, 2, 1))).width" => "3")]
     fn ST_MetaData(raster: Arc<Raster>) -> Metadata { Metadata(*raster.grid(), raster.bands().len()) }
+
+    /// The six lines of a world file: from the first cell's corner for 'GDAL', its centre for 'ESRI'.
+    #[example("split_part(ST_GeoReference(ST_Grid(0, 0, 3, 2, 1), 'ESRI'), chr(10), 5)" => "0.5000000000")]
+    fn ST_GeoReference(raster: Arc<Raster>, format: &str = "GDAL") -> Result<String> {
+        let inset = match format.to_ascii_uppercase().as_str() {
+            "GDAL" => 0.0,
+            "ESRI" => 0.5,
+            _ => return Err(Error::invalid(format!("the format must be 'GDAL' or 'ESRI', not '{format}'"))),
+        };
+        let ([_, a, b, _, c, d], first) = (raster.grid().transform.0, raster.grid().point(inset, inset));
+        Ok([a, c, b, d, first.x, first.y].map(|term| format!("{term:.10}\n")).concat())
+    }
+
+    /// The x and y of a cell's first corner, as `longitude` and `latitude`.
+    #[example("(ST_RasterToWorldCoord(ST_Grid(5, 0, 8, 2, 1), 2, 1)).longitude" => "6")]
+    fn ST_RasterToWorldCoord(raster: Arc<Raster>, column: i64, row: i64) -> Coord {
+        raster.grid().point(column as f64 - 1.0, row as f64 - 1.0)
+    }
+
+    /// The column and row that hold a point, as `columnx` and `rowy`.
+    #[example("(ST_WorldToRasterCoord(ST_Grid(5, 0, 8, 2, 1), ST_Point(6.5, 0.5, 4326))).rowy" => "2")]
+    fn ST_WorldToRasterCoord(raster: Arc<Raster>, point: GeometryRef) -> Result<Option<Place>> {
+        Ok(locate(raster.grid(), point)?.map(Place))
+    }
+
+    /// The column and row that hold an x and y.
+    #[example("(ST_WorldToRasterCoord(ST_Grid(5, 0, 8, 2, 1), 6.5, 0.5)).columnx" => "2")]
+    fn ST_WorldToRasterCoord(raster: Arc<Raster>, x: f64, y: f64) -> Result<Place> {
+        raster.grid().locate((x, y).into()).map(Place)
+    }
 
     /// The box around a raster.
     #[example("ST_Envelope(ST_Grid(0, 0, 3, 2, 1))" => "POLYGON((0 2,3 2,3 0,0 0,0 2))")]
@@ -173,6 +203,13 @@ sql_functions! {
     #[example("ST_SkewX(ST_SetSkew(ST_Grid(0, 0, 3, 2, 1), 0.5, 0))" => "0.5")]
     fn ST_SetSkew(raster: Arc<Raster>, x: f64, y: f64) -> Result<Raster> { with_terms(&raster, [(2, x), (4, y)]) }
 }
+
+record! { Coord as at { longitude: f64 = at.x, latitude: f64 = at.y } }
+
+/// A row and a column, from 0.
+struct Place([f64; 2]);
+
+record! { Place as it { columnx: i32 = (it.0[1] + 1.0) as i32, rowy: i32 = (it.0[0] + 1.0) as i32 } }
 
 struct Metadata(Grid, usize);
 

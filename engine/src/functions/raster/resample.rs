@@ -1,4 +1,5 @@
 //! Rasters on new grids. A method is 'nearest', 'bilinear', 'cubic', 'cubicspline' or 'lanczos'.
+//! Every cell is projected exactly, so PostGIS's `maxerr` has no effect.
 
 use std::sync::Arc;
 
@@ -11,27 +12,26 @@ sql_functions! {
     /// The same area in this many columns and rows.
     #[example("ST_ScaleX(ST_Resample(ST_Grid(0, 0, 3, 2, 1), 6, 4))" => "0.5")]
     #[alias(ST_Resize)]
-    fn ST_Resample(raster: Arc<Raster>, width: i64, height: i64, method: &str = "nearest") -> Result<Raster> {
+    fn ST_Resample(raster: Arc<Raster>, width: i64, height: i64, method: &str = "nearest", _maxerr: f64 = 0.0) -> Result<Raster> {
         raster.warp(raster.grid().resized(width, height)?, method.parse()?)
     }
 
     /// The same area in north-up cells of this width and height.
     #[example("ST_Width(ST_Resample(ST_Grid(0, 0, 3, 2, 1), 0.5, -0.5))" => "6")]
     #[alias(ST_Rescale)]
-    fn ST_Resample(raster: Arc<Raster>, scalex: f64, scaley: f64, method: &str = "nearest") -> Result<Raster> {
+    fn ST_Resample(raster: Arc<Raster>, scalex: f64, scaley: f64, method: &str = "nearest", _maxerr: f64 = 0.0) -> Result<Raster> {
         project(&raster, raster.grid().srid, Some([scalex, scaley]), method)
     }
 
     /// The same area in square cells of this size.
     #[example("ST_Width(ST_Rescale(ST_Grid(0, 0, 3, 2, 1), 0.25))" => "12")]
-    fn ST_Rescale(raster: Arc<Raster>, scale: f64, method: &str = "nearest") -> Result<Raster> {
-        project(&raster, raster.grid().srid, Some([scale, scale]), method)
+    fn ST_Rescale(raster: Arc<Raster>, scale: f64, method: &str = "nearest", _maxerr: f64 = 0.0) -> Result<Raster> { project(&raster, raster.grid().srid, Some([scale, scale]), method)
     }
 
     /// The same area in cells that line up with another raster's, in its coordinate system.
     #[example("ST_Width(ST_Resample(ST_Grid(0, 0, 3, 2, 1), ST_Grid(0, 0, 9, 9, 0.5)))" => "6")]
     #[alias(ST_Transform)]
-    fn ST_Resample(raster: Arc<Raster>, model: Arc<Raster>, method: &str = "nearest") -> Result<Raster> {
+    fn ST_Resample(raster: Arc<Raster>, model: Arc<Raster>, method: &str = "nearest", _maxerr: f64 = 0.0) -> Result<Raster> {
         raster.warp(raster.grid().aligned_to(model.grid())?, method.parse()?)
     }
 
@@ -41,7 +41,7 @@ sql_functions! {
         raster.warp(*grid.grid(), method.parse()?)
     }
 
-    /// The raster in another coordinate system. Every cell is projected exactly, so `maxerr` has no effect.
+    /// The raster in another coordinate system.
     #[example("ST_SRID(ST_Transform(ST_Grid(0, 0, 3, 2, 1), 3857))" => "3857")]
     fn ST_Transform(
         raster: Arc<Raster>, srid: i32, method: &str = "nearest", _maxerr: f64 = 0.0, scalex: f64 = 0.0, scaley: f64 = 0.0,
