@@ -8,6 +8,7 @@ pub mod cube;
 pub mod geometry;
 pub mod index;
 pub mod raster;
+pub mod swath;
 pub mod topology;
 
 mod circle;

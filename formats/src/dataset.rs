@@ -155,7 +155,8 @@ fn open_file(
     access: &FileAccess,
 ) -> Result<(Arc<str>, u64, Box<dyn Layer>)> {
     let given = path.to_string_lossy();
-    if gridded::is_zarr(path, access) && options.content != Some(Content::Table) {
+    let wants_cells = !matches!(options.content, Some(Content::Table | Content::Swath));
+    if wants_cells && gridded::is_zarr(path, access) {
         let layer =
             gridded::open_arrays(path, access, options).map_err(|error| error.in_file(&given))?;
         return Ok((given.into(), 0, layer));

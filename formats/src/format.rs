@@ -3,7 +3,9 @@
 use crate::error::bail;
 use crate::layer::Layer;
 use crate::source::Source;
-use crate::{ArrayFile, Content, ReadOptions, Result, csv, geojson, gridded, parquet, shapefile};
+use crate::{
+    ArrayFile, Content, ReadOptions, Result, csv, geojson, gridded, level1b, parquet, shapefile,
+};
 
 /// A format that can be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +22,8 @@ pub enum Format {
     GeoTiff,
     /// NetCDF, classic or version 4.
     NetCdf,
+    /// AVHRR swaths in NOAA's Level 1b format.
+    Level1b,
 }
 
 struct Registration {
@@ -74,6 +78,13 @@ const FORMATS: &[Registration] = &[
         recognises: ArrayFile::recognises,
         open: |source, options| gridded::open_arrays(source.origin().0, source.origin().1, options),
     },
+    Registration {
+        format: Format::Level1b,
+        name: "level1b",
+        extensions: &["l1b"],
+        recognises: level1b::recognises,
+        open: level1b::open,
+    },
 ];
 
 /// A name, extensions, and the bytes that such files start with.
@@ -114,7 +125,11 @@ impl Format {
 
     /// Whether its files can give what is asked for.
     pub(crate) fn holds(self, content: Option<Content>) -> bool {
-        content.is_none_or(|content| self.is_gridded() != (content == Content::Table))
+        content.is_none_or(|content| match content {
+            Content::Table => !self.is_gridded(),
+            Content::Raster | Content::Array => self.is_gridded(),
+            Content::Swath => self == Self::Level1b,
+        })
     }
 
     pub(crate) fn names() -> String {
@@ -164,6 +179,8 @@ pub(crate) fn open(source: Source, options: &ReadOptions) -> Result<Box<dyn Laye
 fn check_content(format: Option<Format>, options: &ReadOptions) -> Result<()> {
     match format {
         _ if format.unwrap_or(Format::Csv).holds(options.content) => Ok(()),
+        _ if options.content == Some(Content::Swath) => bail!("{}", level1b::NOT_LEVEL_1B),
+        Some(Format::Level1b) => bail!("this is AVHRR Level 1b: use read_avhrr"),
         Some(Format::GeoTiff) => bail!("this is a raster: use read_raster"),
         Some(Format::NetCdf) => bail!("this is NetCDF or HDF: use read_array"),
         _ => bail!("this is not GeoTIFF, NetCDF or Zarr, which rasters and arrays are read from"),

@@ -25,6 +25,8 @@ pub enum Content {
     Raster,
     /// An array each.
     Array,
+    /// A satellite's reading each.
+    Swath,
 }
 
 /// Options for reading. What is left unset is detected; what a format has no use for is ignored.

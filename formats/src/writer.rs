@@ -129,6 +129,7 @@ fn target_format(path: &Path, format: Option<Format>) -> Result<Target> {
         (Some(Format::NetCdf), _) | (None, "nc") => {
             bail!("writing NetCDF is not supported; {WRITABLE}")
         }
+        (Some(Format::Level1b), _) => bail!("writing Level 1b is not supported; {WRITABLE}"),
         (Some(Format::Shapefile), _) | (None, "shp") => {
             bail!("writing Shapefiles is not supported; {WRITABLE}")
         }
