@@ -40,12 +40,13 @@ use crate::execution::Execution;
 use crate::system;
 
 /// The functions that read files, and the format and content that each insists on.
-const READERS: [(&str, Option<Format>, Content); 5] = [
+const READERS: [(&str, Option<Format>, Content); 6] = [
     ("read_vector", None, Content::Table),
     ("read_csv", Some(Format::Csv), Content::Table),
     ("read_parquet", Some(Format::Parquet), Content::Table),
     ("read_raster", None, Content::Raster),
     ("read_array", None, Content::Array),
+    ("read_avhrr", None, Content::Swath),
 ];
 
 pub(crate) struct Relations<'a> {
@@ -241,7 +242,8 @@ impl<'a> Relations<'a> {
                     (name, FunctionArgExpr::Expr((**right).clone()))
                 }
                 FunctionArg::Unnamed(variable)
-                    if position == 0 && options.content != Some(Content::Table) =>
+                    if position == 0
+                        && matches!(options.content, Some(Content::Raster | Content::Array)) =>
                 {
                     options.variable = Some(value(variable)?);
                     continue;
