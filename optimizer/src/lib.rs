@@ -33,6 +33,7 @@ pub fn with_rules(builder: SessionStateBuilder) -> SessionStateBuilder {
     analyzer.insert(0, Arc::new(logical::WrittenCasts));
     analyzer.push(Arc::new(logical::OrderedLists));
     analyzer.push(Arc::new(logical::Overflow));
+    analyzer.push(Arc::new(logical::WindowKeys));
 
     let mut logical = Optimizer::new().rules;
     let before_simplifying =
@@ -57,6 +58,9 @@ pub fn with_rules(builder: SessionStateBuilder) -> SessionStateBuilder {
     physical.insert(before_join_selection, Arc::new(physical::SpatialJoins));
     physical.insert(before_join_selection + 1, Arc::new(outer_constants::OuterConstants));
     physical.insert(before_join_selection, Arc::new(physical::NearestScans));
+    for rule in physical.iter_mut().filter(|rule| rule.name() == "SanityCheckPlan") {
+        *rule = Arc::new(physical::Sanity);
+    }
 
     builder
         .with_analyzer_rules(analyzer)

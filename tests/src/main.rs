@@ -15,5 +15,6 @@ mod nearest;
 mod points;
 mod scripts;
 mod shapes;
+mod swaths;
 mod tiles;
 mod world;

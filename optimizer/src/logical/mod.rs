@@ -18,6 +18,7 @@ mod shape_keys;
 mod spatial_casts;
 mod subqueries;
 mod subquery_shapes;
+mod window_keys;
 mod written_casts;
 
 use datafusion::common::tree_node::TreeNode;
@@ -39,6 +40,7 @@ pub(crate) use semi_joins::PushDownSemiJoins;
 pub(crate) use shape_keys::use_shape_keys;
 pub(crate) use spatial_casts::SpatialCasts;
 pub(crate) use subqueries::{SubqueriesToJoins, check_subqueries_are_joined};
+pub(crate) use window_keys::WindowKeys;
 pub(crate) use written_casts::WrittenCasts;
 
 /// Whether a condition calls a function that an R-tree may be able to serve.

@@ -2,9 +2,11 @@
 
 mod join_condition;
 mod nearest_scans;
+mod sanity;
 mod spatial_joins;
 mod unindexed;
 
 pub(crate) use nearest_scans::NearestScans;
+pub(crate) use sanity::Sanity;
 pub(crate) use spatial_joins::{SpatialJoins, is_key_type};
 pub(crate) use unindexed::unindexed_spatial_joins;
