@@ -51,7 +51,9 @@ pub fn descriptions() -> Vec<Description> {
 pub struct Form {
     /// Each parameter's name, and its default as SQL.
     pub parameters: Vec<(&'static str, Option<String>)>,
-    /// The fields of the result, if that is a struct.
+    /// Whether the result is a list.
+    pub is_list: bool,
+    /// The fields of the result or of its items, if those are structs.
     pub fields: Vec<&'static str>,
 }
 
@@ -68,8 +70,11 @@ pub fn forms(name: &str) -> Vec<Form> {
             .iter()
             .map(|it| (it.sql_name(), it.default_as_sql()))
             .collect(),
+        is_list: matches!(declared.result, SqlType::List(_)),
         fields: match declared.result {
-            SqlType::Record(fields) => fields.iter().map(|(name, _)| *name).collect(),
+            SqlType::Record(fields) | SqlType::List(&SqlType::Record(fields)) => {
+                fields.iter().map(|(name, _)| *name).collect()
+            }
             _ => Vec::new(),
         },
     };

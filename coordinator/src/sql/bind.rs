@@ -11,6 +11,7 @@ use datafusion::sql::sqlparser::ast::{
 
 use super::Relations;
 use super::ast::{identifier, name_parts, quoted};
+use super::from_functions::call_in_subquery;
 use super::named_arguments::expand_fields;
 use super::output_names::{name_ordered_columns, order_by_position, rename_repeats};
 use super::respell::{adopt, match_names, name_subquery, respell_branch};
@@ -260,6 +261,7 @@ impl<'a, 'b> Binder<'a, 'b> {
 
     /// Adds an item of `FROM` to the current scope.
     fn table(&mut self, factor: &mut TableFactor) -> Result<()> {
+        call_in_subquery(factor, self.relations.state())?;
         let source = match factor {
             TableFactor::Table { name, alias, args, .. } => {
                 let parts = name_parts(name);

@@ -6,6 +6,7 @@ mod by_type;
 mod calls;
 mod column_types;
 mod dialect;
+mod from_functions;
 mod literals;
 mod named_arguments;
 mod operators;

@@ -94,7 +94,8 @@ fn fields_of(call: &Expr) -> Option<Vec<&'static str>> {
         Expr::Nested(inner) => fields_of(inner),
         Expr::Function(function) => {
             let forms = forms(&function.name.to_string().to_lowercase());
-            forms.into_iter().map(|form| form.fields).find(|fields| !fields.is_empty())
+            let single = forms.into_iter().filter(|form| !form.is_list);
+            single.map(|form| form.fields).find(|fields| !fields.is_empty())
         }
         _ => None,
     }

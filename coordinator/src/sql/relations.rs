@@ -11,6 +11,7 @@ use datafusion::catalog::{TableFunctionArgs, TableProvider};
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::{DFSchema, Result, ScalarValue, TableReference};
 use datafusion::datasource::provider_as_source;
+use datafusion::execution::SessionState;
 use datafusion::logical_expr::planner::{
     ContextProvider, ExprPlanner, RelationPlanner, TypePlanner,
 };
@@ -107,6 +108,10 @@ impl<'a> Relations<'a> {
         let renamed = columns
             .map(|(i, column)| given.get(i).map_or(column.clone(), |name| column.alias(name)));
         LogicalPlanBuilder::from(plan).project(renamed)?.build()
+    }
+
+    pub(super) fn state(&self) -> &SessionState {
+        &self.execution.state
     }
 
     pub(super) fn planner(&self) -> SqlToRel<'_, Self> {

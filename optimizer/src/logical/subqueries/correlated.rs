@@ -34,9 +34,7 @@ pub(super) enum Reduction {
 impl Correlated {
     /// `None` if the subquery has another form, or does not depend on `outer` and that alone.
     pub(super) fn of(subquery: &Subquery, outer: &LogicalPlan) -> Result<Option<Self>> {
-        let is_known = |reference: &Expr| matches!(reference, Expr::OuterReferenceColumn(_, column) if outer.schema().has_column(column));
-        let references = &subquery.outer_ref_columns;
-        if references.is_empty() || !references.iter().all(is_known) {
+        if !refers_only_to(outer, subquery) {
             return Ok(None);
         }
         let mut parts = Self {
@@ -142,6 +140,13 @@ impl Correlated {
             && self.conditions.iter().all(is_key)
             && !calls.iter().map(|(call, _)| call).chain(&self.values).any(Expr::contains_outer)
     }
+}
+
+/// Whether the subquery depends on `outer`, and on that alone.
+pub(super) fn refers_only_to(outer: &LogicalPlan, subquery: &Subquery) -> bool {
+    let is_known = |reference: &Expr| matches!(reference, Expr::OuterReferenceColumn(_, column) if outer.schema().has_column(column));
+    let references = &subquery.outer_ref_columns;
+    !references.is_empty() && references.iter().all(is_known)
 }
 
 /// Whether it aggregates over a spatial condition on the outer row, of which DataFusion would make

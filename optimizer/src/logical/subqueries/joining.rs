@@ -37,9 +37,7 @@ impl Correlated {
     pub(super) fn lateral(mut self, join: &Join, name: &str) -> Result<LogicalPlan> {
         let (outer, names) = (LogicalPlan::clone(&join.left), join.right.schema().columns());
         let condition = |values: &[Expr]| {
-            let keys = join.on.iter().map(|(left, right)| left.clone().eq(right.clone()));
-            let all = conjunction(keys.chain(join.filter.clone()));
-            all.map(|all| substitute(all, &names, values)).transpose()
+            join_condition(join).map(|all| substitute(all, &names, values)).transpose()
         };
         let (plan, values, is_found) = if self.may_give_many_rows() && self.top.is_none() {
             let found = self.rename_rows(name)?;
@@ -195,6 +193,11 @@ impl Correlated {
     }
 }
 
+pub(super) fn join_condition(join: &Join) -> Option<Expr> {
+    let keys = join.on.iter().map(|(left, right)| left.clone().eq(right.clone()));
+    conjunction(keys.chain(join.filter.clone()))
+}
+
 fn only_if(condition: Option<Expr>, value: Expr) -> Result<Expr> {
     match condition {
         Some(condition) => when(condition, value).end(),
@@ -202,7 +205,7 @@ fn only_if(condition: Option<Expr>, value: Expr) -> Result<Expr> {
     }
 }
 
-fn substitute(expr: Expr, columns: &[Column], replacements: &[Expr]) -> Result<Expr> {
+pub(super) fn substitute(expr: Expr, columns: &[Column], replacements: &[Expr]) -> Result<Expr> {
     let substituted = expr.transform_up(|expr| {
         let position = columns.iter().position(|column| expr.try_as_col() == Some(column));
         Ok(position.map_or(Transformed::no(expr), |at| Transformed::yes(replacements[at].clone())))

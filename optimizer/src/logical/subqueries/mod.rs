@@ -9,6 +9,7 @@
 
 mod correlated;
 mod joining;
+mod lists;
 mod top;
 
 use std::sync::Arc;
@@ -23,7 +24,7 @@ use datafusion::logical_expr::{
 };
 use datafusion::optimizer::AnalyzerRule;
 
-use self::correlated::Correlated;
+use self::correlated::{Correlated, refers_only_to};
 use super::columns::{all_columns, filtered, has_subquery, is_on};
 
 #[derive(Debug)]
@@ -143,6 +144,11 @@ fn lateral_subquery(join: &Join) -> Option<&Subquery> {
 
 fn lateral(join: &Join, name: &str) -> Result<Option<LogicalPlan>> {
     let Some(subquery) = lateral_subquery(join) else { return Ok(None) };
+    if refers_only_to(&join.left, subquery)
+        && let Some(plan) = lists::unnest_in_place(join, &subquery.subquery, name)?
+    {
+        return Ok(Some(plan));
+    }
     let correlated = Correlated::of(subquery, &join.left)?;
     correlated
         .filter(|found| !found.is_aggregate_by_keys())
