@@ -21,12 +21,7 @@ impl GeometryRef<'_> {
             (octagon.core(), octagon)
         });
         for_each_vertex(self, |vertex| {
-            let point @ Coord { x, y } = vertex.coord();
-            let surrounds = |(core, octagon): &(Rect, Octagon)| {
-                (core.xmin < x) & (x < core.xmax) & (core.ymin < y) & (y < core.ymax)
-                    || octagon.surrounds(point)
-            };
-            if !inner.as_ref().is_some_and(surrounds) {
+            if !inner.as_ref().is_some_and(|(core, octagon)| octagon.hides(core, vertex.coord())) {
                 // Adding zero turns -0 into 0, so that the two sort as one.
                 candidates.push(Vertex { x: vertex.x + 0.0, y: vertex.y + 0.0, m: 0.0, ..vertex });
             }
@@ -94,9 +89,25 @@ impl Default for Octagon {
 }
 
 impl Octagon {
+    /// Drops most of the points that are no corners of their hull, and gives a box within that.
+    pub fn thin(points: &mut Vec<Coord>) -> Rect {
+        let mut octagon = Self::default();
+        points.iter().for_each(|&point| octagon.include(point));
+        let core = octagon.core();
+        points.retain(|&point| !octagon.hides(&core, point));
+        core
+    }
+
+    /// As `surrounds`, but quicker for the points in its `core`.
+    #[inline]
+    fn hides(&self, core: &Rect, point @ Coord { x, y }: Coord) -> bool {
+        (core.xmin < x) & (x < core.xmax) & (core.ymin < y) & (y < core.ymax)
+            || self.surrounds(point)
+    }
+
     /// Takes in one more point.
     #[inline]
-    pub fn include(&mut self, Coord { x, y }: Coord) {
+    fn include(&mut self, Coord { x, y }: Coord) {
         for i in 0..8 {
             let stays = (self.xs[i] - x) * EAST[i] + (self.ys[i] - y) * NORTH[i] >= 0.0;
             self.xs[i] = if stays { self.xs[i] } else { x };
@@ -107,7 +118,7 @@ impl Octagon {
 
     /// Whether a point is inside beyond any doubt of rounding, and so no corner of the hull.
     #[inline]
-    pub fn surrounds(&self, Coord { x, y }: Coord) -> bool {
+    fn surrounds(&self, Coord { x, y }: Coord) -> bool {
         let (mut is_left_of_all, mut has_edge) = (true, false);
         for i in 0..8 {
             let (dx, dy) = (self.xs[i + 1] - self.xs[i], self.ys[i + 1] - self.ys[i]);
@@ -120,7 +131,7 @@ impl Octagon {
     }
 
     /// A box with a point beyond each of its corners, so that what is strictly inside is surrounded.
-    pub fn core(&self) -> Rect {
+    fn core(&self) -> Rect {
         let ([_, ne_x, _, nw_x, _, sw_x, _, se_x, _], [_, ne_y, _, nw_y, _, sw_y, _, se_y, _]) =
             (self.xs, self.ys);
         Rect::new(nw_x.max(sw_x), sw_y.max(se_y), ne_x.min(se_x), nw_y.min(ne_y))

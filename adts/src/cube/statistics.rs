@@ -26,9 +26,17 @@ impl Default for Statistics {
 }
 
 impl Statistics {
-    /// One value that counts `weight` times.
-    pub(super) fn of(value: f64, weight: f64) -> Self {
-        Self { count: weight, sum: value * weight, spread: 0.0, min: value, max: value }
+    /// Values, each with the number of times that it counts.
+    pub(super) fn of_weighted(values: &[(f64, f64)]) -> Self {
+        let mut all = Self::default();
+        for &(value, weight) in values {
+            all.count += weight;
+            all.sum += value * weight;
+            (all.min, all.max) = (all.min.min(value), all.max.max(value));
+        }
+        let mean = all.sum / all.count;
+        all.spread = values.iter().map(|(value, weight)| (value - mean).powi(2) * weight).sum();
+        all
     }
 
     /// The values in these stretches of a block.

@@ -48,16 +48,24 @@ fn extent(cover: &Cover) -> impl Iterator<Item = Span> {
 fn cut(tiling: &Tiling, spans: &[Span], fractions: &[(u32, u32, f64)]) -> BTreeMap<usize, Cover> {
     let mut parts = BTreeMap::<usize, Cover>::new();
     let tile = |row: u32, column: u32| tiling.number_of(&[row as usize, column as usize]);
+    let tile_end = |column: u32| {
+        column as usize + tiling.tile[1] - (column as usize + tiling.phase[1]) % tiling.tile[1]
+    };
     for &Span { row, mut start, end } in spans {
         while start < end {
-            let room = tiling.tile[1] - (start as usize + tiling.phase[1]) % tiling.tile[1];
-            let stop = (start as usize + room).min(end as usize) as u32;
+            let stop = tile_end(start).min(end as usize) as u32;
             parts.entry(tile(row, start)).or_default().spans.push(Span { row, start, end: stop });
             start = stop;
         }
     }
-    for &fraction in fractions {
-        parts.entry(tile(fraction.0, fraction.1)).or_default().fractions.push(fraction);
+    let mut rest = fractions;
+    while let Some(&(row, start, _)) = rest.first() {
+        let columns = start as usize..tile_end(start);
+        let is_beside =
+            |cell: &&(u32, u32, f64)| cell.0 == row && columns.contains(&(cell.1 as usize));
+        let run;
+        (run, rest) = rest.split_at(rest.iter().take_while(is_beside).count());
+        parts.entry(tile(row, start)).or_default().fractions.extend_from_slice(run);
     }
     parts
 }
@@ -174,11 +182,11 @@ impl Reader {
             let Some(Cover { spans, fractions }) = cover else { return block.statistics() };
             let runs = spans.iter().map(|span| at(span.row, span.start)..at(span.row, span.end));
             let mut statistics = Statistics::of_runs(&block, &Vec::from_iter(runs));
+            let mut weighted = Vec::with_capacity(fractions.len());
             for &(row, column, share) in fractions.iter().filter(|(.., share)| *share > 0.0) {
-                if let Some(value) = block.get(at(row, column)) {
-                    statistics.merge(&Statistics::of(value, share));
-                }
+                weighted.extend(block.get(at(row, column)).map(|value| (value, share)));
             }
+            statistics.merge(&Statistics::of_weighted(&weighted));
             statistics
         };
         Ok(zones.iter().map(|(_, cover)| summarize(cover)).collect())

@@ -12,85 +12,63 @@ use super::{Aggregate, Rows};
 use crate::declare::{Argument, SqlType, collect_rows};
 use crate::{Example, OrFail};
 
-/// The least room for more points that a group makes at a time.
-const ROOM: usize = 16;
+/// How many points a group holds before it first drops any.
+const THIN_FROM: usize = 64;
 /// Larger coordinates, and empty points, go to the hull as they are, for it to judge.
 const LARGEST: f64 = 1e15;
 
 #[derive(Debug)]
 pub(super) struct Hull;
 
-/// What most points need of their group, small enough for many groups to stay in the CPU's cache.
+/// With many groups, reading beyond this misses the CPU's cache. So a point is only tested against
+/// the box and appended, and the points are thinned many at a time.
 #[derive(Debug, Default)]
 pub(super) struct Group {
     /// The edges of a box within the hull, rounded inward.
     core: [f32; 4],
     /// That of the points.
     srid: i32,
-    /// In kilobytes, which leaves room for it here.
-    size: u32,
-    candidates: Option<Box<Candidates>>,
-}
-
-#[derive(Debug, Default)]
-struct Candidates {
-    inner: Octagon,
-    /// Those that were outside it when they came.
+    /// Those that may be corners of the hull.
     points: Vec<Coord>,
     /// Every other shape, whole.
-    others: Collector,
+    others: Option<Box<Collector>>,
 }
 
 impl Group {
-    fn change<T>(&mut self, change: impl FnOnce(&mut Candidates) -> T) -> T {
-        let all = self.candidates.get_or_insert_default();
-        let outcome = change(all);
-        let bytes = size_of::<Candidates>()
-            + all.points.capacity() * size_of::<Coord>()
-            + all.others.heap_bytes();
-        self.size = bytes.div_ceil(1024) as u32;
-        outcome
-    }
-
     #[inline]
     fn add(&mut self, point: Coord, srid: i32) -> terrane_adts::Result<()> {
         let [west, south, east, north] = self.core.map(f64::from);
         if !((west < point.x) & (point.x < east) & (south < point.y) & (point.y < north)) {
-            self.consider(point, srid);
+            if self.points.len() == self.points.capacity() {
+                self.make_room(srid);
+            }
+            self.points.push(point);
         }
-        common_srid(self.srid, srid).map(drop)
+        if srid == self.srid { Ok(()) } else { common_srid(self.srid, srid).map(drop) }
     }
 
-    fn consider(&mut self, point: Coord, srid: i32) {
-        if let Some(all) = &self.candidates.as_ref().filter(|all| !all.points.is_empty()) {
-            if all.inner.surrounds(point) {
-                return;
-            }
-        } else {
+    #[inline(never)]
+    fn make_room(&mut self, srid: i32) {
+        let count = self.points.len();
+        if count == 0 {
             self.srid = srid;
         }
-        let Rect { xmin, ymin, xmax, ymax } =
-            self.change(|Candidates { inner, points, .. }| {
-                inner.include(point);
-                if points.len() == points.capacity() {
-                    points.retain(|&point| !inner.surrounds(point));
-                    // So that points which all stay are not looked at again soon.
-                    points.reserve(points.len().max(ROOM));
-                }
-                points.push(point);
-                inner.core()
-            });
+        if count < THIN_FROM {
+            return self.points.reserve_exact((count * 3).max(4));
+        }
+        let Rect { xmin, ymin, xmax, ymax } = Octagon::thin(&mut self.points);
         let (above, below) =
             (|edge: f64| (edge as f32).next_up(), |edge: f64| (edge as f32).next_down());
         self.core = [above(xmin), above(ymin), below(xmax), below(ymax)];
+        // So that points which all stay are not looked at again soon.
+        self.points.reserve(self.points.len());
     }
 
     fn shapes(&self) -> terrane_adts::Result<Collector> {
-        let Some(Candidates { inner, points, others }) = self.candidates.as_deref() else {
-            return Ok(Collector::default());
-        };
-        let mut all = Collector::of(others.shapes())?;
-        for &point in points.iter().filter(|&&point| !inner.surrounds(point)) {
+        let mut all = Collector::of(self.others.iter().flat_map(|others| others.shapes()))?;
+        let mut points = self.points.clone();
+        Octagon::thin(&mut points);
+        for point in points {
             all.push(GeometryRef::new(&point_wkb(point), self.srid))?;
         }
         Ok(all)
@@ -124,7 +102,8 @@ impl Aggregate for Hull {
 
     #[inline]
     fn heap_bytes(state: &Group) -> usize {
-        state.size as usize * 1024
+        state.points.capacity() * size_of::<Coord>()
+            + state.others.as_ref().map_or(0, |others| size_of::<Collector>() + others.heap_bytes())
     }
 
     fn local(&self, arguments: &[ArrayRef], rows: Rows<'_, Self>) -> Result<()> {
@@ -136,7 +115,7 @@ impl Aggregate for Hull {
             }
             _ => shapes
                 .get(row)
-                .map_or(Ok(()), |shape| state.change(|all| all.others.push(shape)).or_fail()),
+                .map_or(Ok(()), |shape| state.others.get_or_insert_default().push(shape).or_fail()),
         })
     }
 
@@ -155,7 +134,7 @@ impl Aggregate for Hull {
         rows.fold(|state, row| {
             let partial = <&[u8] as Argument>::get(&shapes, row);
             partial.map_or(Ok(()), |partial| {
-                state.change(|all| all.others.merge(partial, srids.value(row))).or_fail()
+                state.others.get_or_insert_default().merge(partial, srids.value(row)).or_fail()
             })
         })
     }
