@@ -43,7 +43,7 @@ fn raster_and_array_files() {
 fn relief_under_every_country_matches_rasterio_and_exactextract() {
     let Some(data) = reference_data("data") else { return };
     let mut command = Command::new("python3");
-    command.arg(repository().join("tests/python/zonal.py")).arg(binary());
+    command.arg(repository().join("tests/python/zonal_sums.py")).arg(binary());
     command.args(
         ["rasters/etopo5.tif", "world/ne_10m_admin_0_countries.zip"].map(|file| data.join(file)),
     );
