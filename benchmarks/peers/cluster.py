@@ -1,13 +1,10 @@
 #!/usr/bin/env python3
 """Measures Terrane against itself on clusters: balance, movement, speed-up and latency."""
 
-import argparse
 import json
-import os
 import re
 import statistics
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from environment import HERE, generate_trips, install_peers
-from process import RaceError, progress
+from environment import generate_trips, install_peers, path_options
+from process import RaceError, progress, run_main
 
 JOIN = "SELECT count(*) FROM trips t JOIN zones z ON ST_Intersects(t.geom, z.geom)"
 CLOSEST = (
@@ -126,12 +123,8 @@ def measure(terrane: Path, cache: Path, trips: Path, runs: int) -> None:
 
 
 def main() -> None:
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "terrane-peers"
-    release = HERE.parents[1] / "target" / "release" / "terrane"
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = path_options(__doc__)
     add = parser.add_argument
-    add("--terrane", type=Path, default=release, help="the binary (default: the release build)")
-    add("--cache", type=Path, default=cache, help="for the data (default: %(default)s)")
     add("--scale", type=float, default=1, help="1, the default, is 6 million points")
     add("--runs", type=int, default=7, help="of the join on each cluster (default: 7)")
     arguments = parser.parse_args()
@@ -142,7 +135,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except (RaceError, OSError) as error:
-        sys.exit(f"error: {error}")
+    run_main(main)

@@ -11,13 +11,19 @@ from process import progress, run
 HERE = Path(__file__).resolve().parent
 
 
-def common_options(description: str | None) -> argparse.ArgumentParser:
+def path_options(description: str | None) -> argparse.ArgumentParser:
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "terrane-peers"
     release = HERE.parents[1] / "target" / "release" / "terrane"
     parser = argparse.ArgumentParser(description=description)
     add = parser.add_argument
     add("--terrane", type=Path, default=release, help="the binary (default: the release build)")
     add("--cache", type=Path, default=cache, help="for the peers and data (default: %(default)s)")
+    return parser
+
+
+def common_options(description: str | None) -> argparse.ArgumentParser:
+    parser = path_options(description)
+    add = parser.add_argument
     add("--threads", type=int, default=os.cpu_count() or 1, help="default: one for each core")
     add("--json", type=Path, metavar="FILE", help="also write every measurement here")
     return parser
