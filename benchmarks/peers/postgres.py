@@ -50,8 +50,9 @@ class Postgres:
 
 def find_programs() -> Path | None:
     """The `bin` folder of the newest PostgreSQL that has PostGIS, in Debian's layout."""
-    controls = Path("/usr/share/postgresql").glob("*/extension/postgis_raster.control")
-    versions = sorted((control.parents[1].name for control in controls), key=float, reverse=True)
+    # The extension's scripts are a package of their own, so only its library is proof.
+    libraries = Path("/usr/lib/postgresql").glob("*/lib/postgis_raster-3.so")
+    versions = sorted((library.parents[1].name for library in libraries), key=float, reverse=True)
     folders = (Path("/usr/lib/postgresql", version, "bin") for version in versions)
     return next((folder for folder in folders if (folder / "postgres").exists()), None)
 
