@@ -52,6 +52,11 @@ fn unsendable(cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::BadQuery, format!("the rows cannot be sent: {cause}"))
 }
 
+pub(crate) fn oversized() -> Error {
+    let limit = format!("a message or a row exceeds the limit of {MAX_MESSAGE_BYTES} bytes");
+    Error::new(ErrorKind::BadQuery, limit)
+}
+
 pub(crate) fn unreadable(cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::BadQuery, format!("a message cannot be read: {cause}"))
 }
@@ -118,6 +123,9 @@ pub fn encode(rows: Rows) -> impl Stream<Item = Result<FlightData>> + Send {
         let piece = piece?;
         let encoded = generator.encode(&piece, &mut dictionaries, &options, &mut context);
         let (dictionaries, values) = encoded.map_err(unsendable)?;
+        if values.arrow_data.len() > MAX_MESSAGE_BYTES {
+            return Err(oversized());
+        }
         let coordinate_systems = new_coordinate_systems(&piece, &mut sent);
         let values = match coordinate_systems.is_empty() {
             true => Ok(values.into()),

@@ -117,6 +117,8 @@ impl Database {
     /// that were made.
     pub async fn serve(&self, listener: Listener, files: FileAccess) -> Result<()> {
         let coordinator = self.0.connection.coordinator.clone();
-        listener.serve(Routes::new(crate::flight::service(coordinator, files))).await
+        listener
+            .serve(Routes::new(crate::flight::service(coordinator, files)), std::future::pending())
+            .await
     }
 }

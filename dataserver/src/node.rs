@@ -35,7 +35,7 @@ use uuid::Uuid;
 
 use crate::control::{self, Activity, ControlService, ToServer};
 use crate::extend::{Extensions, missing_function};
-use crate::task::TaskSettings;
+use crate::task::{TOO_DEEP, TaskSettings, is_too_deep};
 use crate::tiles::TileHost;
 use crate::{Compute, DataServer, Planner, classify};
 
@@ -262,7 +262,10 @@ pub(crate) fn blame(server: ServerId, url: &str, error: Error) -> Error {
     match (error.kind(), server) {
         (ErrorKind::BadQuery, _) => error,
         (kind, COORDINATOR) => Error::new(kind, format!("the coordinator: {error}")),
-        (kind, _) => Error::new(kind, format!("server {server} ({url}) failed: {error}")),
+        (kind, _) => {
+            tracing::warn!("server {server} ({url}) failed: {error}");
+            Error::new(kind, format!("server {server} ({url}) failed: {error}"))
+        }
     }
 }
 
@@ -276,6 +279,7 @@ pub(crate) fn import(task: &TaskAddress, error: &DataFusionError) -> DataFusionE
         _ => None,
     };
     let error = match (exported, error.find_root()) {
+        (None, cause) if is_too_deep(cause) => Error::new(ErrorKind::BadQuery, TOO_DEEP),
         (Some((error, true)), _) => error,
         (Some((error, false)), _) => blame(task.server, &task.url, error),
         (None, DataFusionError::External(cause)) => {
@@ -319,6 +323,10 @@ impl Network for Node {
     fn export(&self, error: &DataFusionError) -> DataFusionError {
         let error = classify(error);
         let message = error.to_string();
+        match error.kind() {
+            ErrorKind::BadQuery => tracing::debug!("a task failed: {message}"),
+            _ => tracing::warn!("a task failed: {message}"),
+        }
         let is_blamed = message.starts_with("server ") || message.starts_with("the coordinator: ");
         let exported: Exported = (
             Error::new(error.kind(), &message[..message.floor_char_boundary(MAX_ERROR_BYTES)]),

@@ -46,14 +46,16 @@ fn stored<T>(result: terrane_storage::Result<T>) -> Result<T> {
     result.or_fail().map_err(|error| classify(&error))
 }
 
-/// Runs a data server until its port fails. Others reach it at the host `advertised`, or else at
-/// the one that it listens on.
+/// Runs a data server until `stop` comes or its port fails. Others reach it at the host
+/// `advertised`, or else at the one that it listens on.
 pub async fn serve_data(
     options: ServerOptions,
     coordinator: String,
     advertised: Option<String>,
     tell: impl Fn(Progress),
+    stop: impl Future<Output = ()>,
 ) -> Result<()> {
+    let mut stop = std::pin::pin!(stop);
     let ServerOptions { folder, listen, security, resources, extensions } = options;
     let listener = security.listen(&listen).await?;
     let disk = Arc::new(stored(Folder::lock(&folder))?);
@@ -62,7 +64,10 @@ pub async fn serve_data(
 
     let channel = security.channel(&coordinator)?;
     crate::directory::share_through(&coordinator, &security)?;
-    let cluster = insist(&channel, &coordinator, ToCoordinator::Cluster, &tell).await?;
+    let cluster = tokio::select! {
+        cluster = insist(&channel, &coordinator, ToCoordinator::Cluster, &tell) => cluster?,
+        () = &mut stop => return Ok(()),
+    };
     let identity = known.map_or_else(|| stored(Identity::create(&*disk, cluster)), Ok)?;
     let host = match advertised {
         Some(host) => host,
@@ -78,7 +83,11 @@ pub async fn serve_data(
         member,
         version: env!("CARGO_PKG_VERSION").into(),
     };
-    let id = insist(&channel, &coordinator, request, &tell).await?;
+    let id = tokio::select! {
+        id = insist(&channel, &coordinator, request, &tell) => id?,
+        () = &mut stop => return Ok(()),
+    };
+    tracing::info!("registered with {coordinator} as server {id}");
 
     let node = Node::new(
         identity.server,
@@ -92,7 +101,7 @@ pub async fn serve_data(
     let control =
         ControlService::new(move |request| respond(answering.clone(), compute.clone(), request));
     tell(Progress::Ready(format!("grpc://{}", listener.address())));
-    listener.serve(node.routes(control)).await
+    listener.serve(node.routes(control), stop).await
 }
 
 /// Asks until the coordinator is there to answer.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use arrow::array::RecordBatch;
-use datafusion::common::{Result, internal_datafusion_err};
+use datafusion::common::{DataFusionError, Result, internal_datafusion_err};
 use datafusion::execution::TaskContext;
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricsSet};
 use datafusion::prelude::SessionConfig;
@@ -26,6 +26,15 @@ use crate::node::{import, task_key};
 const SETTINGS_HEADER: &str = "terrane-task";
 /// A server only has to decode a plan in this time, not to run it.
 const START_PATIENCE: Duration = Duration::from_secs(15);
+
+pub(crate) const TOO_DEEP: &str = "the query exceeds the limit of about 45 levels of operators and \
+    expressions in the part that one server runs: store a step in a table";
+
+/// Whether a plan could not be decoded since Protocol Buffers nest only 100 deep, two to a level.
+pub(crate) fn is_too_deep(error: &DataFusionError) -> bool {
+    let message = error.to_string();
+    message.contains("failed to decode Protobuf") && message.contains("recursion limit reached")
+}
 
 /// What a task needs beside its plan, as servers do not otherwise see a session's settings.
 #[derive(Debug, Serialize, Deserialize)]

@@ -15,6 +15,7 @@ mod flight;
 mod geography;
 mod harness;
 mod indexes;
+mod limits;
 mod memory;
 mod nearest;
 mod points;

@@ -94,6 +94,7 @@ fn find_terrane() -> PathBuf {
 /// Starts a server, and gives its URL once it is ready.
 async fn serve(command: &mut Command, processes: &mut Vec<Process>) -> Result<String> {
     let program = command.as_std().get_program().display().to_string();
+    command.env("TERRANE_LOG", "warn");
     command.arg("--stop-with-stdin").env_remove(TOKEN_VARIABLE).kill_on_drop(true);
     let mut child =
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().with_context(|| {

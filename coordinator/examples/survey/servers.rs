@@ -25,9 +25,12 @@ pub(crate) async fn serve(folder: &str, coordinator: Option<&str>) -> Result<(),
         Progress::Ready(url) => println!("ready {url}"),
         Progress::Waiting(error) => eprintln!("waiting: {error}"),
     };
+    let stop = std::future::pending();
     match coordinator {
-        Some(url) => terrane_coordinator::serve_data(options, url.into(), None, tell).await?,
-        None => terrane_coordinator::serve(options, vec![std::env::current_dir()?], tell).await?,
+        Some(url) => terrane_coordinator::serve_data(options, url.into(), None, tell, stop).await?,
+        None => {
+            terrane_coordinator::serve(options, vec![std::env::current_dir()?], tell, stop).await?
+        }
     }
     Ok(())
 }

@@ -21,11 +21,12 @@ pub(crate) use self::schedule::Query;
 use crate::coordinator::Coordinator;
 use crate::servers::Servers;
 
-/// Runs a coordinator until its port fails. Its clients' SQL may use the files under `roots`.
+/// Runs a coordinator until `stop` comes or its port fails. Its clients' SQL may use the files under `roots`.
 pub async fn serve(
     options: ServerOptions,
     roots: Vec<PathBuf>,
     tell: impl Fn(Progress),
+    stop: impl Future<Output = ()>,
 ) -> crate::Result<()> {
     let ServerOptions { folder, listen, security, resources, extensions } = options;
     let listener = security.listen(&listen).await?;
@@ -64,7 +65,7 @@ pub async fn serve(
     });
     let routes = node.routes(control).add_service(crate::flight::service(coordinator, files));
     tell(Progress::Ready(format!("grpc://{}", listener.address())));
-    listener.serve(routes).await
+    listener.serve(routes, stop).await
 }
 
 fn members(coordinator: &Coordinator) -> BTreeMap<ServerId, Member> {
@@ -107,6 +108,7 @@ fn register(
             "the server is Terrane {version}, but the coordinator is {VERSION}"
         )));
     }
+    let url = member.url.clone();
     let id = coordinator.commit(|next| {
         let Some(own) = next.cluster.as_mut().filter(|own| own.id == cluster) else {
             return Err(bad_query("the server's folder belongs to another cluster"));
@@ -118,6 +120,7 @@ fn register(
         members.insert(id, member);
         Ok(id)
     })?;
+    tracing::info!("server {id} has registered at {url}");
     coordinator.expect_garbage();
     Ok(id)
 }

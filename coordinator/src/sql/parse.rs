@@ -10,10 +10,7 @@ use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use terrane_dataserver::bad_query;
 
 use super::ast::{identifier, option_value};
-use super::dialect::{Terrane, tokenize};
-
-/// How deeply expressions and subqueries may nest.
-const MAX_NESTING: usize = 200;
+use super::dialect::{read, tokenize};
 
 pub(crate) enum Statement {
     /// Only spaces and comments.
@@ -52,23 +49,17 @@ pub(crate) enum Copy {
     To { query: Box<Query>, path: String, options: CopyOptions },
 }
 
-fn parser(sql: &str) -> Result<Parser<'static>> {
-    Ok(Parser::new(&Terrane)
-        .with_recursion_limit(MAX_NESTING)
-        .with_tokens_with_locations(tokenize(sql)?))
-}
-
 pub(crate) fn parse(sql: &str) -> Result<Statement> {
-    whole_statement(parser(sql)?)
+    parse_tokens(tokenize(sql)?)
 }
 
 pub(super) fn parse_tokens(tokens: Vec<TokenWithSpan>) -> Result<Statement> {
-    whole_statement(parser("")?.with_tokens_with_locations(tokens))
+    read(tokens, whole_statement)
 }
 
-fn whole_statement(mut parser: Parser) -> Result<Statement> {
+fn whole_statement(parser: &mut Parser) -> Result<Statement> {
     while parser.consume_token(&Token::SemiColon) {}
-    let statement = statement(&mut parser)?;
+    let statement = statement(parser)?;
     let has_ended = parser.consume_token(&Token::SemiColon);
     while parser.consume_token(&Token::SemiColon) {}
     match parser.peek_token() {
@@ -79,11 +70,11 @@ fn whole_statement(mut parser: Parser) -> Result<Statement> {
 }
 
 pub(crate) fn parse_expression(sql: &str) -> Result<Expr> {
-    Ok(parser(sql)?.parse_expr()?)
+    read(tokenize(sql)?, |parser| Ok(parser.parse_expr()?))
 }
 
 pub(crate) fn parse_query(sql: &str) -> Result<Box<Query>> {
-    Ok(parser(sql)?.parse_query()?)
+    read(tokenize(sql)?, |parser| Ok(parser.parse_query()?))
 }
 
 /// `SELECT * FROM relation`.

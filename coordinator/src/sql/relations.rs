@@ -33,6 +33,7 @@ use terrane_storage::catalog::{Function, Relation, View};
 
 use super::ast::{identifier, name_parts, option_value, quoted, table_name};
 use super::bind::Binder;
+use super::limits::{DEFINITIONS, check_plan};
 use super::literals::Timestamps;
 use super::parse::parse_query;
 use super::respell::Respell;
@@ -79,6 +80,7 @@ impl<'a> Relations<'a> {
     }
 
     pub(crate) fn plan_query(&mut self, mut query: Box<Query>) -> Result<LogicalPlan> {
+        DEFINITIONS.check(self.views.len() + self.calls.len())?;
         rewrite(&mut query, &self.execution.state)?;
         Binder::new(self).query(&mut query)?;
         match self.planner().sql_statement_to_plan(ast::Statement::Query(query))? {
@@ -86,7 +88,7 @@ impl<'a> Relations<'a> {
                 Err(bad_query("SELECT INTO is not supported: use CREATE TABLE AS"))
             }
             LogicalPlan::Dml(_) => Err(bad_query("a query cannot change a table")),
-            plan => self.with_calls_inlined(plan),
+            plan => check_plan(&plan).and_then(|()| self.with_calls_inlined(plan)),
         }
     }
 

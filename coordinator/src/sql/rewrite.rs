@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::ast::{
-    AccessExpr, BinaryOperator, CastKind, DataType, Expr, Ident, ObjectName, TypedString, VisitMut,
-    visit_expressions_mut,
+    AccessExpr, BinaryOperator, CastKind, DataType, Expr, Ident, ObjectName, TypedString, Visit,
+    VisitMut, visit_expressions_mut,
 };
 use terrane_adts::column::GeometryConstraint;
 use terrane_dataserver::bad_query;
@@ -16,12 +16,14 @@ use terrane_engine::functions::GEOGRAPHY;
 use super::ast::{call, identifier, is_text, string, take};
 use super::by_type::{name_by_text, with_shapes};
 use super::calls::{method, resolve};
+use super::limits::check_tree;
 use super::literals::{
     cast, prepare_cast, prepare_operation, prepare_range_or_list, read_as_bytes,
 };
 
 /// Rewrites every expression in `tree`, innermost first.
-pub(super) fn rewrite(tree: &mut impl VisitMut, state: &SessionState) -> Result<()> {
+pub(super) fn rewrite(tree: &mut (impl Visit + VisitMut), state: &SessionState) -> Result<()> {
+    check_tree(tree)?;
     let outcome = visit_expressions_mut(tree, |expr| match rewrite_expression(expr, state) {
         Ok(()) => ControlFlow::Continue(()),
         Err(error) => ControlFlow::<DataFusionError>::Break(error),

@@ -32,7 +32,7 @@ impl AnalyzerRule for Overflow {
 }
 
 fn check_arithmetic(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
-    let integer_type = |expr: &Expr| expr.get_type(schema).ok().filter(DataType::is_integer);
+    let integer_type = |expr| typed_like(expr).get_type(schema).ok().filter(DataType::is_integer);
     if let Expr::BinaryExpr(binary) = &expr
         && let Some(checked) = checked_operator(binary.op)
         && let Some(right) = integer_type(&binary.right)
@@ -50,6 +50,19 @@ fn check_arithmetic(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> 
         return Ok(Transformed::yes(subtract.call(vec![zero, *value.clone()])));
     }
     Ok(Transformed::no(expr))
+}
+
+/// A checked operation has the type of its right operand. DataFusion would name every call below
+/// it to find that out, which makes a long sum take minutes.
+fn typed_like(expr: &Expr) -> &Expr {
+    use Operator::{Minus, Multiply, Plus};
+    let mut checked = [Plus, Minus, Multiply].into_iter().filter_map(checked_operator);
+    match expr {
+        Expr::ScalarFunction(call) if checked.any(|it| it.name() == call.name()) => {
+            call.args.last().map_or(expr, typed_like)
+        }
+        _ => expr,
+    }
 }
 
 /// Sums 64-bit integers in 128 bits and casts the total back, so that the order of the rows has no

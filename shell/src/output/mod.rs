@@ -94,7 +94,7 @@ pub(crate) fn note(message: impl Display) {
 }
 
 /// Spells out the characters that would command a terminal, or reorder the text after them.
-fn escape_controls<'a>(text: &'a str, allowed: &[char]) -> Cow<'a, str> {
+pub(crate) fn escape_controls<'a>(text: &'a str, allowed: &[char]) -> Cow<'a, str> {
     let is_harmful = |c: char| {
         let is_layout = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
         (c.is_control() || is_layout) && !allowed.contains(&c)

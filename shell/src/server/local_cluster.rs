@@ -5,20 +5,36 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::Stdio;
 
-use futures::future::select_all;
+use futures::future::{join_all, select_all};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use terrane_coordinator::Progress;
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, ChildStdin, Command};
 
-use super::{ANY_LOOPBACK_PORT, COORDINATOR_ADDRESS, ServerArgs, roots, tell};
+use super::{ANY_LOOPBACK_PORT, COORDINATOR_ADDRESS, STOP_PATIENCE, ServerArgs, roots, tell};
 use crate::failure::{Result, Stop};
-use crate::output::note;
 
 struct Process {
     name: String,
     child: Child,
     /// The child stops when this closes, so it cannot outlive even a killed parent.
     _stdin: Option<ChildStdin>,
+}
+
+impl Process {
+    async fn stop(&mut self) {
+        if let Some(id) = self.child.id() {
+            // One that is suspended must go on in order to stop.
+            for signal in [Signal::SIGTERM, Signal::SIGCONT] {
+                let _ = kill(Pid::from_raw(id.cast_signed()), signal);
+            }
+        }
+        if tokio::time::timeout(STOP_PATIENCE, self.child.wait()).await.is_err() {
+            tracing::warn!("{} does not stop, and is killed", self.name);
+            let _ = self.child.kill().await;
+        }
+    }
 }
 
 pub(super) async fn run(
@@ -33,8 +49,10 @@ pub(super) async fn run(
         _ = stop => Ok(()),
         outcome = supervise(args, servers, files, &mut processes) => outcome,
     };
-    for process in &mut processes {
-        let _ = process.child.kill().await;
+    // The coordinator goes first, since its last statements need the others.
+    if let Some((first, others)) = processes.split_first_mut() {
+        first.stop().await;
+        join_all(others.iter_mut().map(Process::stop)).await;
     }
     outcome
 }
@@ -89,7 +107,7 @@ async fn supervise(
         if position == 0 {
             return Err(Stop::error(message));
         }
-        note(format_args!("warning: {message}"));
+        tracing::warn!("{message}");
     }
 }
 

@@ -1,24 +1,29 @@
 //! The commands that run servers: `coordinator`, `dataserver`, and `cluster` for both.
 
 mod local_cluster;
+mod log;
 
 use std::io::{self, Read, Write};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::{Args, Subcommand};
 use terrane_coordinator::{Progress, ServerOptions};
 use tokio::signal::unix::{SignalKind, signal};
 
+use self::log::Log;
 use crate::args::Limits;
 use crate::failure::{Result, Stop};
-use crate::output::note;
 use crate::security::SecurityOptions;
 
 const COORDINATOR_ADDRESS: &str = "127.0.0.1:7433";
 const ANY_LOOPBACK_PORT: &str = "127.0.0.1:0";
 /// Decoding a plan recurses once for each of its levels.
 const STACK_BYTES: usize = 64 << 20;
+/// A server that has not stopped by then waits for a busy operator, and exits without it. Every
+/// commit is on disk already.
+const STOP_PATIENCE: Duration = Duration::from_secs(6);
 
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {
@@ -92,11 +97,14 @@ impl ServerArgs {
     }
 }
 
-/// Serves until a signal comes. Every commit is on disk already, so stopping takes no more.
+/// Serves until a signal comes.
 pub(crate) fn run(command: &Command) -> Result {
     let (Command::Cluster { server, .. }
     | Command::Coordinator { server, .. }
     | Command::Dataserver { server, .. }) = command;
+    let folder = server.folder.file_name().unwrap_or(server.folder.as_os_str());
+    let _log = Log::start(folder.display().to_string())?;
+    tracing::info!(version = %env!("CARGO_PKG_VERSION"), process = std::process::id(), "starting");
     let cannot_start = |error| Stop::error(format!("cannot start: {error}"));
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(server.limits.resources().thread_count().div_ceil(4))
@@ -112,52 +120,42 @@ pub(crate) fn run(command: &Command) -> Result {
         });
     }
     let outcome = runtime.block_on(async {
-        let mut interrupt = signal(SignalKind::interrupt()).map_err(cannot_start)?;
-        let mut terminate = signal(SignalKind::terminate()).map_err(cannot_start)?;
-        let stop = async move {
-            tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
-        };
+        let is_parent = matches!(command, Command::Cluster { .. });
+        let stop = first_signal(STOP_PATIENCE * if is_parent { 3 } else { 1 });
+        let stop = stop.map_err(cannot_start)?;
         match command {
             Command::Cluster { servers, files, server } => {
                 local_cluster::run(server, servers.get(), files, stop).await
             }
             Command::Coordinator { files, server } => {
-                let serve = terrane_coordinator::serve(
-                    server.options(COORDINATOR_ADDRESS)?,
-                    roots(files)?,
-                    tell,
-                );
-                until(stop, serve).await
+                let options = server.options(COORDINATOR_ADDRESS)?;
+                Ok(terrane_coordinator::serve(options, roots(files)?, tell, stop).await?)
             }
             Command::Dataserver { coordinator, advertise, server } => {
                 let options = server.options(ANY_LOOPBACK_PORT)?;
-                until(
-                    stop,
-                    terrane_coordinator::serve_data(
-                        options,
-                        coordinator.clone(),
-                        advertise.clone(),
-                        tell,
-                    ),
-                )
-                .await
+                let (coordinator, host) = (coordinator.clone(), advertise.clone());
+                Ok(terrane_coordinator::serve_data(options, coordinator, host, tell, stop).await?)
             }
         }
     });
-    runtime.shutdown_background();
-    outcome
+    // The connections are the last to hold the catalog, which closes with them.
+    runtime.shutdown_timeout(Duration::from_secs(1));
+    outcome.inspect(|()| tracing::info!("stopped"))
 }
 
-/// Exits on the spot rather than wait for a busy operator.
-async fn until(
-    stop: impl Future,
-    serve: impl Future<Output = terrane_client::Result<()>>,
-) -> Result {
-    let serve = std::pin::pin!(serve);
-    tokio::select! {
-        _ = stop => std::process::exit(0),
-        served = serve => Ok(served?),
-    }
+/// Comes with SIGTERM or SIGINT. The process exits at a further SIGINT, or after `patience`.
+fn first_signal(patience: Duration) -> io::Result<impl Future<Output = ()>> {
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    let (notify, notified) = tokio::sync::oneshot::channel();
+    tokio::spawn(async move {
+        tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+        let _ = notify.send(());
+        // A service manager may send SIGTERM to a child of `cluster` as well as its parent does.
+        let _ = tokio::time::timeout(patience, interrupt.recv()).await;
+        std::process::exit(0);
+    });
+    Ok(async { _ = notified.await })
 }
 
 fn roots(files: &[PathBuf]) -> Result<Vec<PathBuf>> {
@@ -170,8 +168,11 @@ fn roots(files: &[PathBuf]) -> Result<Vec<PathBuf>> {
 
 fn tell(progress: Progress) {
     match progress {
-        // Whoever started the server may have stopped listening, which is no reason to stop.
-        Progress::Ready(url) => _ = writeln!(io::stdout(), "ready {url}"),
-        Progress::Waiting(error) => note(format_args!("waiting: {error}")),
+        Progress::Ready(url) => {
+            tracing::info!("ready at {url}");
+            // Whoever started the server may have stopped listening, which is no reason to stop.
+            let _ = writeln!(io::stdout(), "ready {url}");
+        }
+        Progress::Waiting(error) => tracing::warn!("waiting: {error}"),
     }
 }

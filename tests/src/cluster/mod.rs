@@ -5,6 +5,7 @@ mod answers;
 mod coordinate_systems;
 mod faults;
 mod movement;
+mod operation;
 mod streams;
 
 use std::io::{BufRead, BufReader};
@@ -25,6 +26,9 @@ pub(crate) struct Process {
 
 impl Process {
     pub(crate) fn start(command: &mut Command) -> Self {
+        if !command.get_envs().any(|(name, _)| name == "TERRANE_LOG") {
+            command.env("TERRANE_LOG", std::env::var("TERRANE_LOG").unwrap_or("error".into()));
+        }
         let command = command.arg("--stop-with-stdin").stdin(Stdio::piped()).stdout(Stdio::piped());
         let mut child = command.spawn().unwrap();
         let mut line = String::new();
@@ -40,7 +44,9 @@ impl Process {
 impl Drop for Process {
     fn drop(&mut self) {
         let _open_until_it_has_stopped = self.child.stdin.take();
-        signal("TERM", &self.child.id().to_string());
+        if self.child.try_wait().unwrap().is_none() {
+            signal("TERM", &self.child.id().to_string());
+        }
         self.child.wait().unwrap();
     }
 }

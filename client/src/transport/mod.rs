@@ -1,6 +1,8 @@
 //! gRPC connections, the same for clients and between servers: the token, TLS, and noticing a peer
 //! that has stopped answering.
 
+mod gate;
+
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -17,10 +19,14 @@ use tonic::service::{InterceptorLayer, Routes};
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity, Server, ServerTlsConfig};
 use tonic::{Code, Status};
+use tonic_health::ServingStatus;
 use tower::ServiceExt;
+use tower::layer::layer_fn;
 use tower::util::{BoxCloneSyncService, MapRequestLayer};
 use uuid::Uuid;
 
+use self::gate::{Gate, Gated};
+use crate::wire::oversized;
 use crate::{Error, ErrorKind, Result};
 
 /// A peer is pinged after this long a silence, and given up if it does not answer in time.
@@ -28,6 +34,8 @@ const PING_AFTER: Duration = Duration::from_secs(1);
 const PING_PATIENCE: Duration = Duration::from_secs(4);
 /// A client is given longer, since its program may be stopped in a debugger or be busy in one thread.
 const CLIENT_PATIENCE: Duration = Duration::from_secs(60);
+/// How long a server that stops waits for its last answers to be read.
+const FAREWELL: Duration = Duration::from_millis(300);
 /// How far one stream's sender may run ahead of its reader.
 const STREAM_WINDOW: u32 = 1 << 20;
 /// As large as HTTP/2 allows, so that streams that are not being read never hold up the others.
@@ -187,8 +195,9 @@ impl Listener {
         self.address
     }
 
-    /// Serves until the port fails. The token guards all of `routes`.
-    pub async fn serve(self, routes: Routes) -> Result<()> {
+    /// Serves `routes` and the gRPC health check, all guarded by the token, until the port fails or
+    /// `stop` comes. Running calls then have a few seconds to finish.
+    pub async fn serve(self, routes: Routes, stop: impl Future<Output = ()>) -> Result<()> {
         let Self { incoming, server, bearer, .. } = self;
         let connections = Arc::new(Mutex::new(LruCache::unbounded()));
         connections.lock().resize(KNOWN_CONNECTIONS);
@@ -212,8 +221,27 @@ impl Listener {
                 false => Err(Status::unauthenticated("the token is missing or wrong")),
             }
         });
-        let mut server = server.layer(guard).layer(MapRequestLayer::new(fail_if_cancelled));
-        let served = server.add_routes(routes).serve_with_incoming(incoming).await;
+        let (gate, (health, health_service)) =
+            (Gate::new(), tonic_health::server::health_reporter());
+        let gated = layer_fn({
+            let gate = gate.clone();
+            move |service| Gated(gate.clone(), service)
+        });
+        let mut server =
+            server.layer(guard).layer(gated).layer(MapRequestLayer::new(fail_if_cancelled));
+        let (hang_up, hung_up) = tokio::sync::oneshot::channel();
+        let wind_down = async {
+            stop.await;
+            tracing::info!("shutting down");
+            health.set_service_status("", ServingStatus::NotServing).await;
+            gate.close().await;
+            let _ = hang_up.send(());
+            tokio::time::sleep(FAREWELL).await;
+        };
+        let serving = server
+            .add_routes(routes.add_service(health_service))
+            .serve_with_incoming_shutdown(incoming, async { _ = hung_up.await });
+        let served = tokio::select! { served = serving => served, () = wind_down => Ok(()) };
         served.map_err(|error| Error::new(ErrorKind::Unavailable, describe(&error)))
     }
 }
@@ -250,6 +278,7 @@ impl From<Status> for Error {
             (Code::InvalidArgument | Code::Unauthenticated | Code::Unimplemented, None) => {
                 ErrorKind::BadQuery
             }
+            (Code::OutOfRange, None) => return oversized(),
             (Code::ResourceExhausted, None) => ErrorKind::OutOfMemory,
             (Code::DataLoss, None) => ErrorKind::Corrupt,
             (Code::Internal, None) => ErrorKind::Bug,
