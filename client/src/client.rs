@@ -30,8 +30,9 @@ use crate::transport::{Channel, Security};
 use crate::wire::{self, unreadable};
 use crate::{Error, ErrorKind, Outcome, Response, Result, Rows};
 
-/// A session with a database. Clones share its connection and its settings, and can run statements
-/// at the same time. A broken connection is made again for the next statement.
+/// A session with a database. Clones share its connection, its settings and its transaction, and can
+/// run statements at the same time. A broken connection is made again for the next statement,
+/// but ends a transaction.
 ///
 /// ```no_run
 /// # use terrane_client::{Client, Security};
@@ -47,6 +48,7 @@ pub struct Client {
     url: Arc<str>,
     session: AsciiMetadataValue,
     has_settings: Arc<AtomicBool>,
+    is_in_transaction: Arc<AtomicBool>,
 }
 
 /// What [`Client::ingest`] does with its table.
@@ -85,11 +87,17 @@ impl Client {
             ));
         }
         let session = uuid::Uuid::new_v4().to_string().parse().map_err(unreadable)?;
-        Ok(Self { service, url: url.into(), session, has_settings: Arc::default() })
+        Ok(Self {
+            service,
+            url: url.into(),
+            session,
+            has_settings: Arc::default(),
+            is_in_transaction: Arc::default(),
+        })
     }
 
-    /// Runs one statement. A change is atomic, and on disk when this returns. Dropping the future,
-    /// or the rows, cancels the statement, unless it has committed already.
+    /// Runs one statement. Outside `BEGIN`, a change is on disk when this returns. Dropping the
+    /// future, or the rows, cancels the statement, unless it has committed already.
     pub async fn execute(&self, sql: &str) -> Result<Response> {
         self.exchange(statement(sql), None).await
     }
@@ -171,12 +179,19 @@ impl Client {
         let first = stream::iter([Ok(FlightData::new().with_descriptor(descriptor))]);
         let messages = first.chain(stream::iter(rows.map(wire::encode)).flatten()).boxed();
         let (report, reported) = oneshot::channel();
-        let request = self.request(Upload { messages, report: Some(report) });
+        let mut request = self.request(Upload { messages, report: Some(report) });
+        let is_inside = u16::from(self.is_in_transaction.load(Ordering::Relaxed));
+        request.metadata_mut().insert(wire::TRANSACTION_HEADER, is_inside.into());
         let (mut service, url) = (self.service.clone(), self.url.clone());
         let answer = tokio::select! {
             Ok(error) = reported => return Err(error),
-            answer = service.do_exchange(request) => answer.map_err(|status| failure(&url, status))?,
+            answer = service.do_exchange(request) => answer,
         };
+        let headers = answer.as_ref().map_or_else(tonic::Status::metadata, |it| it.metadata());
+        if let Some(is_inside) = headers.get(wire::TRANSACTION_HEADER) {
+            self.is_in_transaction.store(is_inside == "1", Ordering::Relaxed);
+        }
+        let answer = answer.map_err(|status| failure(&url, status))?;
         let messages = answer.into_inner().map_err(move |status| failure(&url, status));
         let response = wire::decode_response(messages).await?;
         if matches!(&response.outcome, Outcome::Done(status) if status.command == "SET") {

@@ -13,6 +13,10 @@ pub enum ErrorKind {
     BadQuery,
     /// Something that the statement needs is busy, down or failing: try again.
     Unavailable,
+    /// Another transaction changed the same rows or table first: run this one again.
+    Conflict,
+    /// Someone cancelled the statement, or it reached its timeout. It has changed nothing.
+    Cancelled,
     /// Allow more memory, or ask for less.
     OutOfMemory,
     /// The database's own files are damaged: restore them.

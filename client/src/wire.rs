@@ -24,6 +24,8 @@ use crate::{Error, ErrorKind, Outcome, Response, Result, Rows, Status};
 pub const SESSION_HEADER: &str = "terrane-session";
 /// The header of a client that has changed a setting, and wants to be told if that is forgotten.
 pub const HAS_SETTINGS_HEADER: &str = "terrane-has-settings";
+/// The header of a request or an answer from within a transaction, "1", or from outside one, "0".
+pub const TRANSACTION_HEADER: &str = "terrane-in-transaction";
 /// The action that gives a statement's schemas in Terrane's own types, and keeps nothing.
 pub const DESCRIBE_ACTION: &str = "TerraneDescribe";
 /// The largest message that is read, and so about the largest row.

@@ -3,32 +3,41 @@
 //! Its futures are boxed. Otherwise the compiler proves the whole planner `Send` again for each
 //! method of the Flight service, which takes minutes.
 
-use std::sync::Arc;
+use std::future::poll_fn;
+use std::sync::{Arc, Weak};
 
 use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
-use parking_lot::Mutex;
 use terrane_dataserver::classify;
 use terrane_engine::CancelOnDrop;
 use terrane_formats::FileAccess;
 
 use crate::coordinator::Coordinator;
-use crate::execution::{Execution, Session};
+use crate::execution::Execution;
+use crate::session::{Block, Session};
 use crate::statements::{self, Description, Effect, Request};
-use crate::{Outcome, Response, Result, Rows};
+use crate::transaction::Transaction;
+use crate::{Outcome, Response, Result, Rows, maintenance};
 
-/// Clones share their settings.
+/// Clones share their settings and their transaction.
 #[derive(Debug, Clone)]
 pub(crate) struct Connection {
     pub(crate) coordinator: Arc<Coordinator>,
-    session: Arc<Session>,
+    pub(crate) session: Arc<Session>,
+}
+
+/// Fails a statement's transaction when dropped, since one that is abandoned may or may not have run.
+struct Undecided(Arc<Session>, Weak<Transaction>);
+
+impl Drop for Undecided {
+    fn drop(&mut self) {
+        self.0.abort(&self.1, Block::Failed);
+    }
 }
 
 impl Connection {
     pub(crate) fn new(coordinator: Arc<Coordinator>, files: FileAccess) -> Self {
-        let session =
-            Arc::new(Session { settings: Mutex::new(coordinator.default_settings()), files });
-        Self { coordinator, session }
+        Self { session: Session::new(&coordinator, files), coordinator }
     }
 
     /// Runs one statement on the coordinator's threads. Dropping the future, or the rows, cancels it.
@@ -56,26 +65,57 @@ impl Connection {
     async fn answer(&self, request: Request) -> Result<(Response, Vec<Option<i32>>)> {
         let Self { coordinator, session } = self.clone();
         let compute = &self.coordinator.compute;
-        let mut execution = Execution::new(coordinator.clone(), session);
+        let mut execution = Execution::new(coordinator.clone(), session.clone());
+        let transaction = Arc::downgrade(&execution.transaction);
+        let mut undecided = Undecided(session.clone(), transaction.clone());
+        let timeout = *session.statement_timeout.lock();
+        let query = coordinator.queries.start(&request.text(), timeout)?;
+        execution.query = Arc::downgrade(&query);
         let while_wanted = CancelOnDrop(execution.reader.clone());
         let started = compute.run(async move {
             let effect = statements::answer(&mut execution, request).await;
             let srids = std::mem::take(execution.declared_srids.get_mut());
+            let changed = std::mem::take(&mut execution.committed_tables);
             let warnings = execution.into_warnings();
+            maintenance::tidy(&coordinator, changed).await;
             coordinator.collect_garbage().await;
             Ok((effect?, warnings, srids))
         });
-        let (effect, warnings, srids) = started.await.map_err(|error| classify(&error))?;
+        let answered = tokio::select! {
+            biased;
+            answered = started => answered.map_err(|error| classify(&error)),
+            error = poll_fn(|context| query.poll_stopped(context)) => Err(error),
+        };
+        let id = query.id;
+        let (effect, warnings, srids) = answered.inspect_err(|error| log_failure(id, error))?;
+        undecided.1 = Weak::new();
         let outcome = match effect {
             Effect::Done(status) => Outcome::Done(status),
-            Effect::Rows(rows) => Outcome::Rows(Rows::new(
-                rows.schema(),
-                compute
-                    .stream(rows)
-                    .inspect(move |_| _ = &while_wanted)
-                    .map_err(|error| classify(&error)),
-            )),
+            Effect::Rows(rows) => {
+                let schema = rows.schema();
+                let batches = compute.stream(rows).inspect(move |_| _ = &while_wanted);
+                let rows =
+                    query.guard(Rows::new(schema.clone(), batches.map_err(|e| classify(&e))));
+                Outcome::Rows(Rows::new(
+                    schema,
+                    rows.inspect_err(move |error| {
+                        log_failure(id, error);
+                        session.abort(&transaction, Block::Failed);
+                    }),
+                ))
+            }
         };
         Ok((Response { outcome, warnings }, srids))
+    }
+}
+
+/// A user's own mistakes and conflicts are no news to whoever runs the server.
+fn log_failure(query: u64, error: &crate::Error) {
+    use crate::ErrorKind::{BadQuery, Cancelled, Conflict};
+    match error.kind() {
+        BadQuery | Cancelled | Conflict => {
+            tracing::debug!(query, cause = ?error.to_string(), "a statement failed")
+        }
+        _ => tracing::warn!(query, cause = ?error.to_string(), "a statement failed"),
     }
 }

@@ -1,7 +1,6 @@
 //! What all statements share: the catalog, the servers, and the planner's setup.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use datafusion::common::config::{ConfigOptions, Dialect};
 use datafusion::common::{DataFusionError, Result};
@@ -11,9 +10,13 @@ use terrane_dataserver::extend::Extensions;
 use terrane_dataserver::{Compute, Planner, bad_query};
 use terrane_engine::OrFail;
 use terrane_storage::Disk;
-use terrane_storage::catalog::{Catalog, ServerId, Snapshot};
+use terrane_storage::catalog::{Catalog, Snapshot};
+use tokio::sync::RwLock;
 
-use crate::servers::{Servers, server_ids};
+use crate::garbage::Garbage;
+use crate::maintenance::Upkeep;
+use crate::queries::Queries;
+use crate::servers::Servers;
 use crate::sql::{ByType, SpatialOperators, check_callable};
 
 /// A hash join hands at most this many keys to the other side's index.
@@ -27,8 +30,11 @@ pub(crate) struct Coordinator {
     /// Functions and rules. Each statement plans with a copy.
     pub(crate) planner: Planner,
     pub(crate) extensions: Extensions,
-    /// Set at first too, because a crash may have left files behind.
-    may_have_garbage: AtomicBool,
+    pub(crate) garbage: Arc<Garbage>,
+    pub(crate) queries: Queries,
+    pub(crate) upkeep: Upkeep,
+    /// Commits share this. A statement that must not be overtaken again has it alone.
+    pub(crate) floor: Arc<RwLock<()>>,
 }
 
 /// Lets a change to the catalog fail with either crate's error.
@@ -71,7 +77,10 @@ impl Coordinator {
             compute,
             planner,
             extensions,
-            may_have_garbage: AtomicBool::new(true),
+            garbage: Arc::default(),
+            queries: Queries::default(),
+            upkeep: Upkeep::default(),
+            floor: Arc::default(),
         })
     }
 
@@ -82,41 +91,6 @@ impl Coordinator {
     /// Makes all of `change` durable and visible, or none of it.
     pub(crate) fn commit<T>(&self, change: impl FnOnce(&mut Snapshot) -> Result<T>) -> Result<T> {
         self.catalog.commit(|next| change(next).map_err(Refusal)).map_err(|Refusal(error)| error)
-    }
-
-    /// Notes that a table was dropped or a load did not commit.
-    pub(crate) fn expect_garbage(&self) {
-        self.may_have_garbage.store(true, Ordering::Release);
-    }
-
-    /// Deletes the files that nothing names. What cannot go yet is tried again after the next
-    /// statement, so a failure here is never a statement's.
-    pub(crate) async fn collect_garbage(self: &Arc<Self>) {
-        if !self.may_have_garbage.swap(false, Ordering::AcqRel) {
-            return;
-        }
-        for server in server_ids(&self.catalog.snapshot()) {
-            let sweep = self.clone().sweep(server);
-            match self.servers {
-                Servers::Embedded(_) => sweep.await,
-                // No statement should wait for a server that it does not need.
-                Servers::Cluster(_) => drop(tokio::spawn(sweep)),
-            }
-        }
-    }
-
-    async fn sweep(self: Arc<Self>, server: ServerId) {
-        // Only the list of servers is held, as a whole snapshot would keep its own files alive.
-        let servers =
-            Snapshot { cluster: self.catalog.snapshot().cluster.clone(), ..Snapshot::default() };
-        let sweep = async {
-            let (files, is_writing) = self.servers.files(&servers, server).await?;
-            let (garbage, is_pinned) = self.catalog.garbage(files);
-            self.servers.remove(&servers, server, garbage).await.map(|()| is_writing || is_pinned)
-        };
-        if sweep.await.unwrap_or(true) {
-            self.expect_garbage();
-        }
     }
 }
 

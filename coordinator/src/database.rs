@@ -19,7 +19,8 @@ use crate::servers::{EMBEDDED, Servers};
 use crate::{Outcome, Resources, Response, Result, Rows};
 
 /// A coordinator and one data server in this process. It runs on threads of its own, so any
-/// executor can await it. Clones share the database and its settings.
+/// executor can await it. Clones are one session, with one set of settings and one transaction:
+/// [`Self::session`] starts another.
 ///
 /// ```no_run
 /// # use terrane_coordinator::{Database, Resources};
@@ -31,13 +32,17 @@ use crate::{Outcome, Resources, Response, Result, Rows};
 /// # }
 /// ```
 #[derive(Debug, Clone)]
-pub struct Database(Arc<Instance>);
+pub struct Database {
+    /// First, so that it has let go of the files before the last handle closes them.
+    connection: Connection,
+    instance: Arc<Instance>,
+}
 
 /// The fields drop in this order: the threads stop, the files close, the folder goes.
 #[derive(Debug)]
 struct Instance {
     _threads: Threads,
-    connection: Connection,
+    coordinator: Arc<Coordinator>,
     _temporary_folder: Option<TempDir>,
 }
 
@@ -81,6 +86,9 @@ impl Database {
         if folder.join("coordinator/catalog.redb").exists() {
             return Err(bad_query("this folder holds a cluster: start it, and use --connect"));
         }
+        if folder.join(crate::maintenance::UNFINISHED).exists() {
+            return Err(bad_query("this folder holds a backup that has not finished"));
+        }
         Self::start(Arc::new(Folder::lock(folder).or_fail()?), resources, extensions, temporary)
     }
 
@@ -93,18 +101,25 @@ impl Database {
         let (compute, threads) = Compute::start(&resources)?;
         let servers = Servers::Embedded(DataServer::new(EMBEDDED, disk.clone(), &resources));
         let coordinator = Arc::new(Coordinator::open(disk, servers, compute, extensions)?);
-        let connection = Connection::new(coordinator, FileAccess::Any);
-        Ok(Self(Arc::new(Instance { _threads: threads, connection, _temporary_folder: temporary })))
+        let connection = Connection::new(coordinator.clone(), FileAccess::Any);
+        let instance = Instance { _threads: threads, coordinator, _temporary_folder: temporary };
+        Ok(Self { connection, instance: Arc::new(instance) })
     }
 
-    /// Runs one statement. A change is atomic, and on disk when this returns. Dropping the future
-    /// cancels the statement, unless it has committed already.
+    /// Another session of the same database, with default settings and transactions of its own.
+    pub fn session(&self) -> Self {
+        let connection = Connection::new(self.instance.coordinator.clone(), FileAccess::Any);
+        Self { connection, instance: self.instance.clone() }
+    }
+
+    /// Runs one statement. Outside `BEGIN`, a change is on disk when this returns. Dropping the
+    /// future cancels the statement, unless it has committed already.
     pub async fn execute(&self, sql: &str) -> Result<Response> {
-        let Response { outcome, warnings } = self.0.connection.execute(sql).await?;
+        let Response { outcome, warnings } = self.connection.execute(sql).await?;
         let outcome = match outcome {
             Outcome::Rows(rows) => {
                 // The rows may outlive every other handle, and need the threads until they end.
-                let instance = self.0.clone();
+                let instance = self.instance.clone();
                 Outcome::Rows(Rows::new(rows.schema(), rows.inspect(move |_| _ = &instance)))
             }
             done => done,
@@ -116,7 +131,7 @@ impl Database {
     /// its SQL may touch only `files`. Dropping the future closes the port, but not the connections
     /// that were made.
     pub async fn serve(&self, listener: Listener, files: FileAccess) -> Result<()> {
-        let coordinator = self.0.connection.coordinator.clone();
+        let coordinator = self.instance.coordinator.clone();
         listener
             .serve(Routes::new(crate::flight::service(coordinator, files)), std::future::pending())
             .await

@@ -1,6 +1,6 @@
 //! One statement's view of the database, and the way from its queries to running operators.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use arrow::array::RecordBatch;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
@@ -11,32 +11,37 @@ use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::{Expr, LogicalPlan, lit};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::prelude::SessionConfig;
 use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 use terrane_adts::cube::Reader;
 use terrane_engine::{OrFail, TileAccess};
-use terrane_formats::{Dataset, FileAccess, ReadOptions};
+use terrane_formats::{Dataset, ReadOptions};
 use terrane_optimizer::{FileTable, Planned};
 use terrane_storage::catalog::Snapshot;
+use tokio::sync::OwnedRwLockWriteGuard;
+use uuid::Uuid;
 
 use crate::coordinator::Coordinator;
+use crate::queries::Query;
 use crate::servers::Servers;
+use crate::session::Session;
 use crate::sql::{declare_functions, provider};
-
-/// What lasts from one of a user's statements to the next.
-#[derive(Debug)]
-pub(crate) struct Session {
-    pub(crate) settings: Mutex<SessionConfig>,
-    pub(crate) files: FileAccess,
-}
+use crate::transaction::{Mode, Transaction};
 
 pub(crate) struct Execution {
     pub(crate) coordinator: Arc<Coordinator>,
     pub(crate) session: Arc<Session>,
+    pub(crate) transaction: Arc<Transaction>,
     /// The one version of the catalog that the statement reads.
     pub(crate) snapshot: Arc<Snapshot>,
+    /// What that was when the statement began, and what the statement has made of it.
+    pub(crate) first_snapshot: Arc<Snapshot>,
+    pub(crate) draft: Mutex<Arc<Snapshot>>,
+    pub(crate) floor: Option<OwnedRwLockWriteGuard<()>>,
+    pub(crate) committed_tables: Vec<Uuid>,
+    /// Its entry in `system.queries`.
+    pub(crate) query: Weak<Query>,
     pub(crate) state: SessionState,
     /// Reads the cells of rasters and arrays, for what the coordinator itself runs.
     pub(crate) reader: Arc<Reader>,
@@ -47,15 +52,49 @@ pub(crate) struct Execution {
 
 impl Execution {
     pub(crate) fn new(coordinator: Arc<Coordinator>, session: Arc<Session>) -> Self {
-        let mut state = coordinator.planner.get().clone();
-        *state.config_mut() = session.settings.lock().clone();
         let reader = match &coordinator.servers {
             Servers::Embedded(server) => server.reader(&coordinator.compute, session.files.clone()),
-            Servers::Cluster(node) => node.reader(),
+            Servers::Cluster(fleet) => fleet.node.reader(),
         };
+        let open = session.transaction();
+        let transaction =
+            open.unwrap_or_else(|| Transaction::begin(&coordinator, Mode::OneStatement));
+        Self::within(coordinator, session, transaction, reader)
+    }
+
+    /// Another execution of the same transaction, which is cancelled with this one.
+    pub(crate) fn sibling(&self) -> Self {
+        Self::within(
+            self.coordinator.clone(),
+            self.session.clone(),
+            self.transaction.clone(),
+            self.reader.clone(),
+        )
+    }
+
+    /// Forgets the draft and starts afresh: outside `BEGIN`, from what has been committed by now.
+    pub(crate) fn renew(&mut self) {
+        if self.transaction.mode == Mode::OneStatement {
+            self.transaction = Transaction::begin(&self.coordinator, Mode::OneStatement);
+        }
+        let (query, warnings) = (self.query.clone(), std::mem::take(&mut self.warnings));
+        *self = Self { floor: self.floor.take(), query, warnings, ..self.sibling() };
+    }
+
+    fn within(
+        coordinator: Arc<Coordinator>,
+        session: Arc<Session>,
+        transaction: Arc<Transaction>,
+        reader: Arc<Reader>,
+    ) -> Self {
+        let mut state = coordinator.planner.get().clone();
+        *state.config_mut() = session.settings.lock().clone();
         state.config_mut().options_mut().extensions.insert(TileAccess(reader.clone()));
         state.mark_start_execution();
-        let snapshot = coordinator.catalog.snapshot();
+        let snapshot = transaction.view();
+        if let Some(fleet) = coordinator.servers.fleet() {
+            fleet.stand_ins(&snapshot);
+        }
         declare_functions(&mut state, &snapshot);
         if let Some(cluster) = &snapshot.cluster {
             let options = state.config_mut().options_mut();
@@ -68,6 +107,12 @@ impl Execution {
             options.optimizer.enable_physical_uncorrelated_scalar_subquery = false;
         }
         Self {
+            first_snapshot: snapshot.clone(),
+            draft: Mutex::new(snapshot.clone()),
+            floor: None,
+            committed_tables: Vec::new(),
+            query: Weak::new(),
+            transaction,
             snapshot,
             coordinator,
             session,
@@ -120,11 +165,11 @@ impl Execution {
 
     pub(crate) fn start(&self, plan: Arc<dyn ExecutionPlan>) -> Result<SendableRecordBatchStream> {
         let rows = self.coordinator.servers.execute(plan, &self.snapshot, &self.state)?;
-        // Holding the snapshot keeps its files from being deleted.
-        let snapshot = self.snapshot.clone();
+        // Holding the transaction keeps its files from being deleted.
+        let transaction = self.transaction.clone();
         Ok(Box::pin(RecordBatchStreamAdapter::new(
             rows.schema(),
-            rows.inspect(move |_| _ = &snapshot),
+            rows.inspect(move |_| _ = &transaction),
         )))
     }
 

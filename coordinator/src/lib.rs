@@ -2,18 +2,25 @@
 //!
 //! A statement is parsed (`sql::parse`), its names are bound to one snapshot of the catalog
 //! (`sql::bind`), DataFusion and `terrane-optimizer` plan it, and data servers run it. One that
-//! writes ends with a single commit of the catalog (`statements`).
+//! writes has them write new files (`loading`), and its `transaction` ends with one commit of the catalog.
 
+mod changes;
 mod cluster;
 mod connection;
 mod coordinator;
 mod database;
 mod execution;
 mod flight;
+mod garbage;
+mod loading;
+mod maintenance;
+mod queries;
 mod servers;
+mod session;
 mod sql;
 mod statements;
 mod system;
+mod transaction;
 
 pub use cluster::serve;
 pub use database::Database;

@@ -1,5 +1,6 @@
 //! Our own gRPC services, each one method of bytes: the small requests between a coordinator and
-//! its servers as JSON, and tiles. Plans and rows travel by `datafusion-distributed`'s service.
+//! its servers as JSON, tiles, and pieces of files. Plans and rows
+//! travel by `datafusion-distributed`'s service.
 
 use std::convert::Infallible;
 use std::marker::PhantomData;
@@ -13,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use terrane_client::transport::Channel;
 use terrane_client::{Error, ErrorKind, Result};
 use terrane_storage::LoadId;
-use terrane_storage::catalog::{FileId, Index, Member, Table};
+use terrane_storage::catalog::{FileId, Index, Member, ServerId, Table, WholeFile};
 use tonic::body::Body;
 use tonic::codegen::http::{self, uri::PathAndQuery};
 use tonic::{Request, Response, Status};
@@ -47,6 +48,14 @@ impl Named for Tiles {
     const METHOD: &'static str = "/terrane.Tiles/Call";
 }
 
+#[derive(Debug, Clone)]
+pub(crate) struct Files;
+
+impl Named for Files {
+    const SERVICE: &'static str = "terrane.Files";
+    const METHOD: &'static str = "/terrane.Files/Call";
+}
+
 /// What a data server asks of its coordinator.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum ToCoordinator {
@@ -78,6 +87,10 @@ pub enum ToServer {
     Remove(Vec<FileId>),
     /// Index a column of these fragments. The answer is the fragments with their indexes.
     Index(Table, Index, LoadId),
+    /// Verify these files, and the fragments among them. The answer is a list of [`crate::Damage`].
+    Verify(Table, Vec<WholeFile>),
+    /// Copy these files from this server.
+    Copy(ServerId, Member, Vec<WholeFile>),
     /// The answer is its [`Activity`].
     Activity,
 }

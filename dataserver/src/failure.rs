@@ -70,6 +70,7 @@ fn classify_foreign(error: &(dyn StdError + 'static)) -> Error {
     }
     let kind = match error.downcast_ref() {
         Some(Locked(_) | Io(..) | TooNew(..)) => ErrorKind::Unavailable,
+        Some(Conflict(_)) => ErrorKind::Conflict,
         Some(Corrupt(..)) => ErrorKind::Corrupt,
         Some(Invalid(_)) | None => ErrorKind::BadQuery,
     };

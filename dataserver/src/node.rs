@@ -35,9 +35,10 @@ use uuid::Uuid;
 
 use crate::control::{self, Activity, ControlService, ToServer};
 use crate::extend::{Extensions, missing_function};
+use crate::share::Share;
 use crate::task::{TOO_DEEP, TaskSettings, is_too_deep};
-use crate::tiles::TileHost;
-use crate::{Compute, DataServer, Planner, classify};
+use crate::tiles::{Peers, TileHost};
+use crate::{Compute, DataServer, Planner, StandIns, classify};
 
 /// How much of a stream its consumer fetches ahead of the operator that reads it.
 const READ_AHEAD_BYTES: usize = 256 << 10;
@@ -65,6 +66,8 @@ pub struct Node {
     files: Option<FileAccess>,
     /// The data servers, as last heard of.
     pub(crate) members: Mutex<BTreeMap<ServerId, Member>>,
+    /// On a coordinator, for the tiles that it pulls itself.
+    stand_ins: Mutex<StandIns>,
     security: Security,
     compute: Compute,
     /// Connections are kept alive from here, since a busy query thread would look dead.
@@ -120,6 +123,7 @@ impl Node {
                 data: Mutex::default(),
                 counters: Counters::default(),
                 members: Mutex::default(),
+                stand_ins: Mutex::default(),
                 identity,
                 coordinator,
                 files,
@@ -134,10 +138,46 @@ impl Node {
         *self.members.lock() = members;
     }
 
-    /// A reader of rasters and arrays for one query or task.
-    pub fn reader(&self) -> Arc<Reader> {
-        let data = self.data.lock().as_ref().map(|data| data.0.clone());
-        let host = TileHost::new(data, self.files.clone(), self.this.upgrade());
+    /// The data servers, as last heard of.
+    pub fn members(&self) -> BTreeMap<ServerId, Member> {
+        self.members.lock().clone()
+    }
+
+    /// One of them.
+    pub fn member(&self, id: ServerId) -> Result<Member> {
+        let member = self.members.lock().get(&id).cloned();
+        member.ok_or_else(|| internal_datafusion_err!("there is no server {id}"))
+    }
+
+    /// Tells a coordinator's node whom to ask for the tiles of servers that are down.
+    pub fn use_stand_ins(&self, stand_ins: StandIns) {
+        *self.stand_ins.lock() = stand_ins;
+    }
+
+    pub(crate) fn stand_ins(&self) -> StandIns {
+        self.stand_ins.lock().clone()
+    }
+
+    /// The threads that keep its connections alive, and run no operators.
+    pub fn network_threads(&self) -> &Handle {
+        &self.network_threads
+    }
+
+    pub(crate) fn id(&self) -> ServerId {
+        self.id.load(Relaxed)
+    }
+
+    /// A reader of rasters and arrays for one statement.
+    pub fn reader(self: &Arc<Self>) -> Arc<Reader> {
+        self.reader_for(None)
+    }
+
+    /// Likewise for a task or a request, which may be for another server's share.
+    pub(crate) fn reader_for(self: &Arc<Self>, share: Option<Share>) -> Arc<Reader> {
+        let server = share.as_ref().map_or(self.id(), |share| share.server);
+        let data = self.data.lock().as_ref().map(|data| data.acting_as(server));
+        let peers = Peers::Cluster(self.clone(), share.map(|share| share.stand_ins));
+        let host = TileHost::new(data, self.files.clone(), peers);
         Arc::new(Reader::new(Arc::new(host), self.compute.tiles.clone()))
     }
 
@@ -174,30 +214,29 @@ impl Node {
         Routes::new(self.worker.clone().into_worker_server())
             .add_service(control)
             .add_service(self.clone().tile_service())
+            .add_service(self.clone().file_service())
     }
 
-    /// Lets plans that run under `config` be sent, and exchange rows.
-    pub fn admit(&self, config: &mut SessionConfig) -> Result<()> {
-        let this = self
-            .this
-            .upgrade()
-            .ok_or_else(|| internal_datafusion_err!("the server has stopped"))?;
-        config.set_extension(Arc::new(NetworkAccess(this)));
+    /// Lets plans that run under `config` be sent, and exchange rows as `server`.
+    pub fn admit(self: &Arc<Self>, config: &mut SessionConfig, server: ServerId) -> Result<()> {
+        config.set_extension(Arc::new(NetworkAccess { network: self.clone(), server }));
         config.options_mut().extensions.insert(DistributedConfig::default());
         config.set_distributed_user_codec(Codec);
         config.set_distributed_compression(None)?;
         config.set_distributed_worker_connection_buffer_budget_bytes(READ_AHEAD_BYTES)
     }
 
-    fn session(&self, headers: &HeaderMap) -> Result<SessionState> {
+    fn session(self: &Arc<Self>, headers: &HeaderMap) -> Result<SessionState> {
         let settings = TaskSettings::from_headers(headers)?;
         self.check_addressee(settings.addressee)?;
         let mut state = self.functions.get().clone();
+        let (server, reader) =
+            (settings.share.server, self.reader_for(Some(settings.share.clone())));
         settings.apply(state.config_mut());
-        self.admit(state.config_mut())?;
-        state.config_mut().options_mut().extensions.insert(TileAccess(self.reader()));
+        self.admit(state.config_mut(), server)?;
+        state.config_mut().options_mut().extensions.insert(TileAccess(reader));
         if let Some(data) = &*self.data.lock() {
-            data.admit(state.config_mut());
+            data.acting_as(server).admit(state.config_mut());
         }
         Ok(state)
     }
@@ -212,12 +251,8 @@ impl Node {
     }
 
     /// Asks something of a data server. An error names the server.
-    pub async fn ask<T: DeserializeOwned>(
-        &self,
-        id: ServerId,
-        server: &Member,
-        request: ToServer,
-    ) -> Result<T> {
+    pub async fn ask<T: DeserializeOwned>(&self, id: ServerId, request: ToServer) -> Result<T> {
+        let server = self.member(id)?;
         let asked =
             async { control::call(self.channel(&server.url)?, &(server.identity, request)).await };
         asked.await.map_err(|error| blame(id, &server.url, error)).or_fail()
@@ -235,7 +270,7 @@ impl Node {
             target_partition_end: output + 1,
             producer_head: ProducerHead::None,
         };
-        let stream = if task.server == self.here() {
+        let stream = if task.host == self.id() {
             self.worker.execute_task(request).await?.0.pop().map(StreamExt::boxed)
         } else {
             let url = self
@@ -281,24 +316,20 @@ pub(crate) fn import(task: &TaskAddress, error: &DataFusionError) -> DataFusionE
     let error = match (exported, error.find_root()) {
         (None, cause) if is_too_deep(cause) => Error::new(ErrorKind::BadQuery, TOO_DEEP),
         (Some((error, true)), _) => error,
-        (Some((error, false)), _) => blame(task.server, &task.url, error),
+        (Some((error, false)), _) => blame(task.host, &task.url, error),
         (None, DataFusionError::External(cause)) => {
-            blame(task.server, &task.url, Error::new(ErrorKind::Unavailable, describe(&**cause)))
+            blame(task.host, &task.url, Error::new(ErrorKind::Unavailable, describe(&**cause)))
         }
         (None, other) => {
             let message = classify(other).to_string();
             let error = missing_function(&message);
-            blame(task.server, &task.url, error.unwrap_or(Error::new(ErrorKind::Bug, message)))
+            blame(task.host, &task.url, error.unwrap_or(Error::new(ErrorKind::Bug, message)))
         }
     };
     DataFusionError::External(Box::new(error))
 }
 
 impl Network for Node {
-    fn here(&self) -> ServerId {
-        self.id.load(Relaxed)
-    }
-
     fn threads(&self) -> &Handle {
         self.compute.threads_handle()
     }

@@ -1,7 +1,8 @@
 //! The tile service, by which any process of a cluster pulls from, or hands work to, any other.
 //!
-//! A request is the identity of the server that is meant, and then a reader's own message. The
-//! asking thread blocks, so the answer is worked out on threads that run no operators.
+//! A request is a line of JSON, with the identity of the server that is meant and the share that it
+//! is to do, and then a reader's own message. The asking thread blocks, so
+//! the answer is worked out on threads that run no operators.
 
 use std::sync::Arc;
 
@@ -13,6 +14,7 @@ use uuid::Uuid;
 
 use crate::control::{self, BytesService, Tiles, ToCoordinator};
 use crate::node::blame;
+use crate::share::Share;
 use crate::{Node, classify};
 
 impl Node {
@@ -22,11 +24,13 @@ impl Node {
 
     async fn answer_for_tiles(self: Arc<Self>, request: Vec<u8>) -> Result<Vec<u8>> {
         let answered = async {
-            let addressee = request.first_chunk().copied().unwrap_or_default();
-            self.check_addressee(Uuid::from_bytes(addressee))?;
-            let reader = self.reader();
+            let line = request.iter().take_while(|&&byte| byte != b'\n').count();
+            let (addressee, share): (Uuid, Share) =
+                serde_json::from_slice(&request[..line]).or_fail()?;
+            self.check_addressee(addressee)?;
+            let reader = self.reader_for(Some(share));
             let _while_awaited = CancelOnDrop(reader.clone());
-            let answer = move || reader.answer(request.get(addressee.len()..).unwrap_or_default());
+            let answer = move || reader.answer(request.get(line + 1..).unwrap_or_default());
             tokio::task::spawn_blocking(answer).await.or_fail()?.or_fail()
         };
         answered.await.map_err(|error| classify(&error))
@@ -35,18 +39,20 @@ impl Node {
     /// Blocks until another process has answered. An error names it.
     pub(crate) fn ask_for_tiles(
         self: &Arc<Self>,
-        server: ServerId,
+        share: Share,
         request: Vec<u8>,
     ) -> Result<Vec<u8>> {
         let (this, (sender, answer)) = (self.clone(), std::sync::mpsc::channel());
         self.network_threads
-            .spawn(async move { sender.send(this.ask_peer(server, &request).await) });
+            .spawn(async move { sender.send(this.ask_peer(share, &request).await) });
         answer.recv().map_err(|_| Error::new(ErrorKind::Unavailable, "the server has stopped"))?
     }
 
-    async fn ask_peer(&self, server: ServerId, request: &[u8]) -> Result<Vec<u8>> {
+    async fn ask_peer(&self, share: Share, request: &[u8]) -> Result<Vec<u8>> {
+        let server = share.stand_ins.host(share.server);
         let ask = async |peer: &Member| {
-            let message = [peer.identity.as_bytes(), request].concat();
+            let message =
+                [&control::answer(&(peer.identity, &share))?, &b"\n"[..], request].concat();
             let answer = control::call_bytes::<Tiles>(self.channel(&peer.url)?, message).await;
             answer.map_err(|error| blame(server, &peer.url, error))
         };
@@ -71,9 +77,12 @@ impl Node {
 
     fn peer(&self, server: ServerId) -> Option<Member> {
         match &self.coordinator {
-            Some(url) if server == COORDINATOR => {
-                Some(Member { identity: Uuid::nil(), url: url.clone(), threads: 0 })
-            }
+            Some(url) if server == COORDINATOR => Some(Member {
+                identity: Uuid::nil(),
+                url: url.clone(),
+                threads: 0,
+                duty: Default::default(),
+            }),
             _ => self.members.lock().get(&server).cloned(),
         }
     }

@@ -77,7 +77,12 @@ pub async fn serve_data(
         None => listen.rsplit_once(':').map_or("", |(host, _)| host).to_owned(),
     };
     let url = format!("grpc://{host}:{}", listener.address().port());
-    let member = Member { identity: identity.server, url, threads: compute.threads() };
+    let member = Member {
+        identity: identity.server,
+        url,
+        threads: compute.threads(),
+        duty: Default::default(),
+    };
     let request = ToCoordinator::Register {
         cluster: identity.cluster,
         member,
@@ -154,6 +159,14 @@ async fn respond(
             ToServer::Files => answer(&data.files()?),
             ToServer::Remove(files) => {
                 answer(&compute.run(async move { data.remove(&files) }).await?)
+            }
+            ToServer::Verify(table, files) => {
+                answer(&compute.run(async move { Ok(data.verify(&table, &files).await) }).await?)
+            }
+            ToServer::Copy(server, member, files) => {
+                node.members.lock().insert(server, member);
+                let node = node.clone();
+                answer(&compute.run(async move { node.copy_from(server, &files).await }).await?)
             }
             ToServer::Index(table, index, load) => {
                 let reader = node.reader();

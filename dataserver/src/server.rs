@@ -10,7 +10,7 @@ use terrane_formats::FileAccess;
 use terrane_storage::catalog::{FileId, Fragment, Index, ServerId, Table};
 use terrane_storage::{Disk, FragmentReader, LoadId, Store};
 
-use crate::tiles::TileHost;
+use crate::tiles::{Peers, TileHost};
 use crate::{Compute, Resources};
 
 /// One data server. It knows nothing of tables: each request describes what it touches.
@@ -31,8 +31,20 @@ impl DataServer {
 
     /// A reader for one query of an embedded database, which may open `files`.
     pub fn reader(&self, compute: &Compute, files: FileAccess) -> Arc<Reader> {
-        let host = TileHost::new(Some(self.0.clone()), Some(files), None);
+        let peers = Peers::None(compute.tiles.clone());
+        let host = TileHost::new(Some(self.clone()), Some(files), peers);
         Arc::new(Reader::new(Arc::new(host), compute.tiles.clone()))
+    }
+
+    /// The same files, under the number of a server whose share they include.
+    pub(crate) fn acting_as(&self, id: ServerId) -> Self {
+        let LocalServer { store, writes, .. } = &*self.0;
+        match id == self.0.id {
+            true => self.clone(),
+            false => {
+                Self(Arc::new(LocalServer { id, store: store.clone(), writes: writes.clone() }))
+            }
+        }
     }
 
     /// Every data file, garbage included, and whether a write may yet add more. A cancelled write

@@ -20,8 +20,9 @@ use terrane_engine::operators::{Network, SplitExec, TaskAddress};
 use tonic::codegen::http::{HeaderMap, HeaderValue};
 use uuid::Uuid;
 
-use crate::Node;
 use crate::node::{import, task_key};
+use crate::share::Share;
+use crate::{Node, StandIns};
 
 const SETTINGS_HEADER: &str = "terrane-task";
 /// A server only has to decode a plan in this time, not to run it.
@@ -40,6 +41,7 @@ pub(crate) fn is_too_deep(error: &DataFusionError) -> bool {
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct TaskSettings {
     pub(crate) addressee: Uuid,
+    pub(crate) share: Share,
     coordinator_run: Uuid,
     time_zone: Option<String>,
     batch_size: usize,
@@ -73,12 +75,14 @@ impl Node {
         &self,
         address: TaskAddress,
         identity: Uuid,
+        stand_ins: StandIns,
         task: SplitExec,
         context: &Arc<TaskContext>,
     ) -> Result<StartedTask> {
         let config = context.session_config();
         let settings = TaskSettings {
             addressee: identity,
+            share: Share { server: address.server, stand_ins },
             coordinator_run: *crate::directory::THIS_RUN,
             time_zone: config.options().execution.time_zone.clone(),
             batch_size: config.batch_size(),
@@ -100,7 +104,7 @@ impl Node {
         let (end, ended) = oneshot::channel();
         let until_ended = stream::once(ended).filter_map(async |_| None);
         let sent = async {
-            if address.server == self.here() {
+            if address.host == self.id() {
                 return self
                     .worker
                     .coordinator_channel(headers, request, until_ended.map(Ok).boxed())

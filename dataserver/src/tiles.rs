@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use terrane_adts::cube::{Chunked, FileRef, Host, PackId, PackWriter};
+use terrane_adts::cube::{Chunked, FileRef, Host, PackId, PackWriter, Reader, Resources};
 use terrane_adts::{Error, Result};
 use terrane_client::ErrorKind;
 use terrane_engine::LocalServer;
@@ -11,8 +11,9 @@ use terrane_formats::FileAccess;
 use terrane_storage::PackFile;
 use terrane_storage::catalog::FileId;
 
-use crate::Node;
 use crate::scratch::{self, Scratch};
+use crate::share::Share;
+use crate::{DataServer, Node, StandIns};
 
 #[derive(Debug)]
 pub(crate) struct TileHost {
@@ -20,18 +21,36 @@ pub(crate) struct TileHost {
     data: Option<Arc<LocalServer>>,
     /// Unless this is a cluster's data server.
     files: Option<FileAccess>,
-    /// Unless the database is embedded.
-    node: Option<Arc<Node>>,
+    peers: Peers,
     scratch: Scratch,
 }
 
+/// Where the tiles of other servers are.
+#[derive(Debug)]
+pub(crate) enum Peers {
+    /// The database is embedded. It has them all, if it is a cluster's backup.
+    None(Arc<Resources>),
+    /// Without stand-ins of its own, the host goes by those that its node has at the time.
+    Cluster(Arc<Node>, Option<StandIns>),
+}
+
 impl TileHost {
-    pub(crate) fn new(
-        data: Option<Arc<LocalServer>>,
-        files: Option<FileAccess>,
-        node: Option<Arc<Node>>,
-    ) -> Self {
-        Self { data, files, node, scratch: Scratch::default() }
+    pub(crate) fn new(data: Option<DataServer>, files: Option<FileAccess>, peers: Peers) -> Self {
+        Self { data: data.map(|data| data.0), files, peers, scratch: Scratch::default() }
+    }
+
+    /// The error for what a stand-in cannot do, if this is one.
+    fn absence(&self, what: &str) -> Option<Error> {
+        let is_standing_in =
+            matches!(&self.peers, Peers::Cluster(node, _) if node.id() != self.here());
+        is_standing_in
+            .then(|| Error::Unavailable(format!("server {} is down, and {what}", self.here())))
+    }
+
+    fn unreadable(&self, error: terrane_storage::Error) -> Error {
+        let is_missing = matches!(&error, terrane_storage::Error::Corrupt(_, cause) if cause.contains("missing"));
+        let absence = self.absence("has the only copy of a raster or array").filter(|_| is_missing);
+        absence.unwrap_or_else(|| of_storage(error))
     }
 
     fn data(&self) -> Result<&Arc<LocalServer>> {
@@ -52,7 +71,7 @@ impl Host for TileHost {
     }
 
     fn file_server(&self) -> u32 {
-        if self.node.is_some() { COORDINATOR } else { self.here() }
+        if matches!(self.peers, Peers::Cluster(..)) { COORDINATOR } else { self.here() }
     }
 
     fn open(&self, file: &FileRef) -> Result<Arc<dyn Chunked>> {
@@ -70,7 +89,7 @@ impl Host for TileHost {
         self.data()?
             .store
             .read_pack(FileId::of_pack(pack), offset, length, checksum)
-            .map_err(of_storage)
+            .map_err(|error| self.unreadable(error))
     }
 
     fn read_index(
@@ -83,10 +102,11 @@ impl Host for TileHost {
         self.data()?
             .store
             .read_page(FileId::of_pack(pack), offset, length, checksum)
-            .map_err(of_storage)
+            .map_err(|error| self.unreadable(error))
     }
 
     fn create_pack(&self, load: [u8; 16]) -> Result<Box<dyn PackWriter>> {
+        self.absence("is to store tiles").map_or(Ok(()), Err)?;
         let server = self.data()?.clone();
         let (_running, file) = (server.writes.clone(), server.store.create_pack(load.into()));
         Ok(Box::new(Pack { file: file.map_err(of_storage)?, server, _running }))
@@ -97,14 +117,22 @@ impl Host for TileHost {
     }
 
     fn call(&self, server: u32, request: Vec<u8>) -> Result<Vec<u8>> {
-        let node = self
-            .node
-            .as_ref()
-            .ok_or_else(|| Error::invalid("the value's tiles are in another database"))?;
-        node.ask_for_tiles(server, request).map_err(|error| match error.kind() {
-            ErrorKind::BadQuery => Error::invalid(error.to_string()),
-            ErrorKind::Corrupt => Error::Damaged(error.to_string()),
-            _ => Error::Unavailable(error.to_string()),
+        let (node, stand_ins) = match &self.peers {
+            Peers::Cluster(node, own) => (node, own.clone().unwrap_or_else(|| node.stand_ins())),
+            Peers::None(resources) => {
+                // Outside files are this host's to open, whichever number it goes by.
+                let data = DataServer(self.data()?.clone()).acting_as(server);
+                let host =
+                    Self::new(Some(data), self.files.clone(), Peers::None(resources.clone()));
+                return Reader::new(Arc::new(host), resources.clone()).answer(&request);
+            }
+        };
+        node.ask_for_tiles(Share { server, stand_ins }, request).map_err(|error| {
+            match error.kind() {
+                ErrorKind::BadQuery => Error::invalid(error.to_string()),
+                ErrorKind::Corrupt => Error::Damaged(error.to_string()),
+                _ => Error::Unavailable(error.to_string()),
+            }
         })
     }
 }

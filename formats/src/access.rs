@@ -35,6 +35,11 @@ impl FileAccess {
         })
     }
 
+    /// The folder that a user's text names, if it may be used. It need not exist.
+    pub fn folder(&self, text: &str) -> Result<PathBuf> {
+        self.check(&local_path(text)?)
+    }
+
     /// The names in a folder, sorted.
     pub(crate) fn list(&self, folder: &Path) -> Result<Vec<PathBuf>> {
         let entries = fs::read_dir(self.check(&Path::new(".").join(folder))?);

@@ -6,6 +6,7 @@ mod outer_constants;
 mod physical;
 mod placement;
 mod sources;
+mod swath_source;
 mod yielding;
 
 use std::sync::Arc;

@@ -5,15 +5,16 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{Column, DFSchema, Result};
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use terrane_adts::column::is_geometry;
-use terrane_engine::operators::{FileScanExec, TableScanExec, swath_scan};
+use terrane_engine::operators::{FileScanExec, TableScanExec};
 use terrane_formats::Dataset;
 use terrane_storage::catalog::Table;
+
+use crate::swath_source;
 
 /// One version of a stored table.
 #[derive(Debug)]
@@ -38,11 +39,9 @@ impl TableProvider for StoredTable {
         &self,
         filters: &[&Expr],
     ) -> Result<Vec<TableProviderFilterPushDown>> {
-        use TableProviderFilterPushDown::{Exact, Inexact, Unsupported};
         let support = |filter: &&Expr| match self.table.definition.is_swath() {
-            true if stands_alone(filter) => Exact,
-            true => Unsupported,
-            false => Inexact,
+            true => swath_source::support(&self.table, filter),
+            false => TableProviderFilterPushDown::Inexact,
         };
         Ok(filters.iter().map(support).collect())
     }
@@ -55,30 +54,35 @@ impl TableProvider for StoredTable {
         _limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         terrane_engine::offer_region_indexes(session.config_options(), &self.table.fragments);
-        let schema = DFSchema::try_from(self.schema())?;
-        let (name, projection) = (self.name.clone(), columns(projection, &self.schema()));
-        let partitions = session.config().target_partitions();
-        let filters = filters
-            .iter()
-            .map(|filter| session.create_physical_expr(unnormalize_col(filter.clone()), &schema));
-        if self.table.definition.is_swath() {
-            let filters = filters.collect::<Result<_>>()?;
-            return swath_scan(name, &self.table, projection, filters, partitions);
+        let projection = columns(projection, &self.schema());
+        match self.table.definition.is_swath() {
+            true => swath_source::scan(self, session, projection, filters),
+            false => self.scan_rows(session, projection, filters),
         }
-        // Here the filters are only hints, so one that cannot stand alone is simply left out.
-        let filters = filters.flatten().collect();
-        Ok(Arc::new(TableScanExec::new(name, self.table.clone(), projection, filters, partitions)?))
     }
 }
 
-fn stands_alone(filter: &Expr) -> bool {
-    use Expr::*;
-    let needs_more = |part: &Expr| {
-        let is_subquery =
-            matches!(part, ScalarSubquery(_) | Exists(_) | InSubquery(_) | SetComparison(_));
-        Ok(is_subquery || matches!(part, OuterReferenceColumn(..)) || part.is_volatile_node())
-    };
-    !filter.exists(needs_more).unwrap_or(true)
+impl StoredTable {
+    /// The filters are only hints, so one that cannot stand alone is simply left out.
+    pub(crate) fn scan_rows(
+        &self,
+        session: &dyn Session,
+        projection: Vec<usize>,
+        filters: &[Expr],
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let schema = DFSchema::try_from(self.schema())?;
+        let hints = filters
+            .iter()
+            .map(|it| session.create_physical_expr(unnormalize_col(it.clone()), &schema));
+        let (name, partitions) = (self.name.clone(), session.config().target_partitions());
+        Ok(Arc::new(TableScanExec::new(
+            name,
+            self.table.clone(),
+            projection,
+            hints.flatten().collect(),
+            partitions,
+        )?))
+    }
 }
 
 /// Files that a query names.

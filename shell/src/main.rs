@@ -44,6 +44,9 @@ fn main() -> ExitCode {
             [] => session.run(Script::standard_input()),
             inputs => inputs.iter().try_for_each(|input| run_input(&mut session, input)),
         };
+        if !is_interactive && session.has_begun.get() && outcome.is_ok() {
+            output::note("warning: the last transaction has no COMMIT, and is rolled back");
+        }
         exit_code(outcome.map(|()| ExitCode::SUCCESS))
     });
     exit_code(outcome)

@@ -1,5 +1,6 @@
 //! Running statements and reporting on them.
 
+use std::cell::Cell;
 use std::io::Read;
 use std::time::Instant;
 
@@ -20,13 +21,23 @@ pub(crate) struct Session {
     pub(crate) timer: bool,
     /// The width of the interactive shell's terminal, to which tables are shortened.
     pub(crate) screen_width: Option<usize>,
+    /// Whether a `BEGIN` has yet to be followed by its `COMMIT` or `ROLLBACK`.
+    pub(crate) has_begun: Cell<bool>,
     is_output_closed: bool,
     depth: usize,
 }
 
 impl Session {
     pub(crate) fn new(link: Link, format: Format, timer: bool) -> Self {
-        Self { link, format, timer, screen_width: None, is_output_closed: false, depth: 0 }
+        Self {
+            link,
+            format,
+            timer,
+            screen_width: None,
+            has_begun: Cell::new(false),
+            is_output_closed: false,
+            depth: 0,
+        }
     }
 
     /// Runs each statement as soon as it is complete, up to the first error.
@@ -77,7 +88,12 @@ impl Session {
         match response.outcome {
             Outcome::Rows(rows) => output::print(rows, self.format, screen_width)?,
             Outcome::Done(status) if status.command.is_empty() => {}
-            Outcome::Done(status) => note(status),
+            Outcome::Done(status) => {
+                if let "BEGIN" | "COMMIT" | "ROLLBACK" = status.command.as_str() {
+                    self.has_begun.set(status.command == "BEGIN");
+                }
+                note(status);
+            }
         }
         Ok(())
     }

@@ -24,6 +24,9 @@ pub enum Error {
         "{0} has format version {1}, but this Terrane reads up to {FORMAT_VERSION}: upgrade it"
     )]
     TooNew(String, u32),
+    /// Another writer came first.
+    #[error("{0}: run the transaction again")]
+    Conflict(String),
     /// The request cannot be met as it stands.
     #[error("{0}")]
     Invalid(String),

@@ -14,6 +14,7 @@ mod identity;
 mod pack;
 mod store;
 mod swath;
+mod whole_files;
 
 pub use disk::{Disk, DiskFile, Folder};
 pub use error::{Error, Result};
@@ -22,6 +23,7 @@ pub use identity::Identity;
 pub use pack::PackFile;
 pub use store::{LoadId, Store};
 pub use swath::SwathWriter;
+pub use whole_files::IncomingFile;
 
 /// The version of everything on disk. Files of a later version are refused.
 pub const FORMAT_VERSION: u32 = 1;

@@ -1,6 +1,7 @@
 //! Packs: the files that hold tiles, tile maps and swath blocks, one after another behind a short header.
 //!
-//! A pack has no index. Whatever refers to a piece of it has that piece's place and checksum.
+//! A pack has no index. Whatever refers to a piece of it has that piece's place and checksum. Its
+//! last four bytes are the CRC-32 of its name and of all before them, for checking it whole.
 
 use std::sync::Arc;
 
@@ -12,6 +13,15 @@ use crate::catalog::{FileId, ServerId};
 use crate::{DiskFile, Error, FORMAT_VERSION, LoadId, Result, Store};
 
 const MAGIC: &[u8; 8] = b"TERRPACK";
+/// The bytes of the header and of the last checksum.
+pub(crate) const OVERHEAD: u64 = 16;
+/// The CRC-32 of any bytes that end with their own.
+pub(crate) const RESIDUE: u32 = 0x2144_df1c;
+
+/// A pack's checksum before its first byte.
+pub(crate) fn hasher(id: FileId) -> crc32fast::Hasher {
+    crc32fast::Hasher::new_with_initial(crc32fast::hash(id.name().as_bytes()))
+}
 
 /// A pack that is being written. It is garbage unless a fragment that names it is committed.
 #[derive(Debug)]
@@ -19,6 +29,7 @@ pub struct PackFile {
     id: FileId,
     file: Box<dyn DiskFile>,
     size: u64,
+    hasher: crc32fast::Hasher,
 }
 
 impl FileId {
@@ -63,7 +74,7 @@ impl Store {
             .disk
             .open_or_create(&id.name())
             .map_err(|error| self.io_error(&id.name(), error))?;
-        let mut pack = PackFile { id, file, size: 0 };
+        let mut pack = PackFile { id, file, size: 0, hasher: hasher(id) };
         self.append_to_pack(&mut pack, &[&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat())?;
         Ok(pack)
     }
@@ -73,11 +84,14 @@ impl Store {
         let offset = pack.size;
         pack.file.write_at(offset, bytes).map_err(|error| self.io_error(&pack.id.name(), error))?;
         pack.size += bytes.len() as u64;
+        pack.hasher.update(bytes);
         Ok(offset)
     }
 
     /// Makes a pack durable, and returns its size.
-    pub fn finish_pack(&self, pack: PackFile) -> Result<u64> {
+    pub fn finish_pack(&self, mut pack: PackFile) -> Result<u64> {
+        let checksum = pack.hasher.clone().finalize();
+        self.append_to_pack(&mut pack, &checksum.to_le_bytes())?;
         let synced = pack.file.sync().and_then(|()| self.disk.sync());
         synced.map(|()| pack.size).map_err(|error| self.io_error(&pack.id.name(), error))
     }

@@ -1,10 +1,9 @@
 //! A swath table's fragment: a pack for each part of its blocks, so that a query that needs two
 //! parts reads two files from front to back.
 
-use std::collections::{BTreeMap, BTreeSet};
-
 use crate::catalog::{
-    BlockParts, BlockSummary, FileId, Fragment, Pack, Piece, ServerId, StoredFile, SwathBlock,
+    BlockParts, BlockSummary, FileId, Fragment, Pack, Piece, RowIds, ServerId, StoredFile,
+    SwathBlock,
 };
 use crate::{LoadId, PackFile, Result, Store};
 
@@ -41,18 +40,13 @@ impl<'a> SwathWriter<'a> {
         };
         let [navigation, solar, thermal] = self.packs.map(finish);
         let Pack { id, bytes, .. } = navigation?;
+        let data = StoredFile { id, bytes, checksum: 0, footer_offset: bytes, footer_checksum: 0 };
+        let rows = self.blocks.iter().map(|block| block.summary.readings()).sum();
         Ok(Fragment {
-            server,
-            is_replica: false,
-            data: StoredFile { id, bytes, footer_offset: bytes, footer_checksum: 0 },
-            rows: self.blocks.iter().map(|block| block.summary.readings()).sum(),
-            column_bytes: Vec::new(),
-            shapes: BTreeMap::new(),
-            key_indexes: BTreeMap::new(),
-            region_indexes: Default::default(),
+            ids: RowIds::of_ranges(self.blocks.iter().map(|block| block.summary.ids())),
             packs: vec![solar?, thermal?],
             blocks: self.blocks,
-            srids: BTreeSet::new(),
+            ..Fragment::new(server, data, rows)
         })
     }
 }

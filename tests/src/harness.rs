@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 use terrane_client::Client;
-use terrane_coordinator::{Database, Outcome, Resources, Response, Result};
+use terrane_coordinator::{Database, Error, Outcome, Resources, Response, Result};
 
 pub(crate) type Rows = Vec<Vec<String>>;
 
@@ -37,11 +37,17 @@ pub(crate) fn skip(needed: &str) {
     std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
 }
 
-/// The `terrane` binary, which `cargo test --workspace` builds beside this one.
+/// The `terrane` binary, which `cargo test --workspace` builds beside this one, or `TERRANE_BINARY`.
 pub(crate) fn binary() -> PathBuf {
-    let path = std::env::current_exe().unwrap().parent().unwrap().with_file_name("terrane");
+    let built = std::env::current_exe().unwrap().parent().unwrap().with_file_name("terrane");
+    let path = std::env::var_os("TERRANE_BINARY").map_or(built, PathBuf::from);
     assert!(path.exists(), "{} is missing: test with --workspace", path.display());
     path
+}
+
+/// A number from the environment, by which a test is made longer.
+pub(crate) fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |text| text.parse().unwrap())
 }
 
 /// Whole floats are written without a fraction, as PostgreSQL writes them.
@@ -102,6 +108,19 @@ impl Target {
     pub(crate) async fn run(&self, sql: &str) {
         let response = self.execute(sql).await.unwrap_or_else(|error| panic!("{error}\nin {sql}"));
         assert!(matches!(response.outcome, Outcome::Done(_)), "{sql} gave rows");
+    }
+
+    /// Runs a statement that must fail.
+    pub(crate) async fn error(&self, sql: &str) -> Error {
+        self.try_rows(sql).await.err().unwrap_or_else(|| panic!("{sql} did not fail"))
+    }
+
+    /// Runs a statement, and gives the number of rows that it says it has changed.
+    pub(crate) async fn count(&self, sql: &str) -> u64 {
+        match self.execute(sql).await.unwrap_or_else(|error| panic!("{error}\nin {sql}")).outcome {
+            Outcome::Done(status) => status.rows.unwrap(),
+            Outcome::Rows(_) => panic!("{sql} gave rows"),
+        }
     }
 
     /// The only value of a query.

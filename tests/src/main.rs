@@ -4,6 +4,7 @@
 
 mod applications;
 mod brute_force;
+mod changes;
 mod cluster;
 mod conformance;
 mod corrections;

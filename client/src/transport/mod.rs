@@ -2,16 +2,13 @@
 //! that has stopped answering.
 
 mod gate;
+mod peer;
 
 use std::net::SocketAddr;
-use std::num::NonZeroUsize;
-use std::sync::Arc;
 use std::time::Duration;
 
 use futures::TryStreamExt;
 use http_body_util::BodyExt;
-use lru::LruCache;
-use parking_lot::Mutex;
 use subtle::ConstantTimeEq;
 use tonic::body::Body;
 use tonic::codegen::http::{HeaderValue, Request, Response, header};
@@ -23,9 +20,10 @@ use tonic_health::ServingStatus;
 use tower::ServiceExt;
 use tower::layer::layer_fn;
 use tower::util::{BoxCloneSyncService, MapRequestLayer};
-use uuid::Uuid;
 
 use self::gate::{Gate, Gated};
+pub use self::peer::Peer;
+use self::peer::PeerSocket;
 use crate::wire::oversized;
 use crate::{Error, ErrorKind, Result};
 
@@ -40,13 +38,6 @@ const FAREWELL: Duration = Duration::from_millis(300);
 const STREAM_WINDOW: u32 = 1 << 20;
 /// As large as HTTP/2 allows, so that streams that are not being read never hold up the others.
 const CONNECTION_WINDOW: u32 = (1 << 31) - 1;
-/// How many connections keep their [`ConnectionId`].
-const KNOWN_CONNECTIONS: NonZeroUsize = NonZeroUsize::MIN.saturating_add(65535);
-
-/// An extension of each served request that tells its connection from all others. The peer's
-/// address would not, since a later client may be given the same port.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct ConnectionId(Uuid);
 
 /// A connection that is made on first use, and again after a failure.
 pub type Channel = BoxCloneSyncService<Request<Body>, Response<Body>, tonic::transport::Error>;
@@ -199,25 +190,12 @@ impl Listener {
     /// `stop` comes. Running calls then have a few seconds to finish.
     pub async fn serve(self, routes: Routes, stop: impl Future<Output = ()>) -> Result<()> {
         let Self { incoming, server, bearer, .. } = self;
-        let connections = Arc::new(Mutex::new(LruCache::unbounded()));
-        connections.lock().resize(KNOWN_CONNECTIONS);
-        let accepted = connections.clone();
-        let incoming = incoming.inspect_ok(move |socket| {
-            if let Ok(peer) = socket.peer_addr() {
-                accepted.lock().pop(&peer);
-            }
-        });
-        let guard = InterceptorLayer::new(move |mut request: tonic::Request<()>| {
+        let incoming = incoming.map_ok(PeerSocket::from);
+        let guard = InterceptorLayer::new(move |request: tonic::Request<()>| {
             let given =
                 request.metadata().get("authorization").map_or(&[][..], |given| given.as_bytes());
             match bearer.as_ref().is_none_or(|bearer| bearer.as_bytes().ct_eq(given).into()) {
-                true => {
-                    if let Some(peer) = request.remote_addr() {
-                        let id = *connections.lock().get_or_insert(peer, Uuid::new_v4);
-                        request.extensions_mut().insert(ConnectionId(id));
-                    }
-                    Ok(request)
-                }
+                true => Ok(request),
                 false => Err(Status::unauthenticated("the token is missing or wrong")),
             }
         });
@@ -252,7 +230,7 @@ fn fail_if_cancelled(request: Request<Body>) -> Request<Body> {
         return request;
     }
     let broken =
-        |cause: Status| Status::aborted(format!("the upload broke off: {}", describe(&cause)));
+        |cause: Status| Status::unavailable(format!("the upload broke off: {}", describe(&cause)));
     request.map(|body| Body::new(body.map_err(broken)))
 }
 
@@ -261,6 +239,8 @@ impl From<Error> for Status {
         let code = match error.kind() {
             ErrorKind::BadQuery => Code::InvalidArgument,
             ErrorKind::Unavailable => Code::Unavailable,
+            ErrorKind::Conflict => Code::Aborted,
+            ErrorKind::Cancelled => Code::Cancelled,
             ErrorKind::OutOfMemory => Code::ResourceExhausted,
             ErrorKind::Corrupt => Code::DataLoss,
             ErrorKind::Bug => Code::Internal,
@@ -279,6 +259,8 @@ impl From<Status> for Error {
                 ErrorKind::BadQuery
             }
             (Code::OutOfRange, None) => return oversized(),
+            (Code::Aborted, None) => ErrorKind::Conflict,
+            (Code::Cancelled, None) => ErrorKind::Cancelled,
             (Code::ResourceExhausted, None) => ErrorKind::OutOfMemory,
             (Code::DataLoss, None) => ErrorKind::Corrupt,
             (Code::Internal, None) => ErrorKind::Bug,

@@ -1,5 +1,6 @@
 //! The coordinator of a cluster: its port, the servers that register, and their tasks.
 
+mod fleet;
 mod report;
 mod schedule;
 
@@ -13,9 +14,10 @@ use terrane_dataserver::{Compute, Node, Progress, Role, ServerOptions, bad_query
 use terrane_engine::OrFail;
 use terrane_formats::FileAccess;
 use terrane_storage::Folder;
-use terrane_storage::catalog::{Cluster, Member, ServerId};
+use terrane_storage::catalog::{Cluster, Duty, Member, ServerId};
 use uuid::Uuid;
 
+pub(crate) use self::fleet::Fleet;
 pub(crate) use self::report::{describe, describe_searches, describe_tiles};
 pub(crate) use self::schedule::Query;
 use crate::coordinator::Coordinator;
@@ -41,8 +43,12 @@ pub async fn serve(
             compute.clone(),
             &extensions,
         );
-        let coordinator =
-            Arc::new(Coordinator::open(disk, Servers::Cluster(node.clone()), compute, extensions)?);
+        let coordinator = Arc::new(Coordinator::open(
+            disk,
+            Servers::Cluster(Fleet::start(node.clone())),
+            compute,
+            extensions,
+        )?);
         Ok((found_cluster(&coordinator)?, coordinator, node, threads))
     };
     let (cluster, coordinator, node, _threads) = open().map_err(|error| classify(&error))?;
@@ -117,10 +123,12 @@ fn register(
         let known =
             members.iter().find(|(_, known)| known.identity == member.identity).map(|(&id, _)| id);
         let id = known.unwrap_or(members.keys().max().map_or(1, |last| last + 1));
-        members.insert(id, member);
+        let duty = members.get(&id).map(|known| known.duty).filter(|&duty| duty != Duty::Absent);
+        members.insert(id, Member { duty: duty.unwrap_or_default(), ..member });
         Ok(id)
     })?;
     tracing::info!("server {id} has registered at {url}");
-    coordinator.expect_garbage();
+    coordinator.garbage.expect();
+    coordinator.servers.fleet().inspect(|fleet| fleet.note_up(id));
     Ok(id)
 }

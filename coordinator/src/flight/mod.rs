@@ -98,6 +98,7 @@ impl FlightService for FlightSql {
 
     async fn get_flight_info(&self, request: Request<FlightDescriptor>) -> Reply<FlightInfo> {
         let connection = self.sessions.of(&request)?;
+        let _caller = sessions::Caller::of(&request, &connection);
         Ok(Response::new(self.start(&connection, request.into_inner()).await?))
     }
 
@@ -117,6 +118,7 @@ impl FlightService for FlightSql {
 
     async fn do_put(&self, request: Request<Streaming<FlightData>>) -> Reply<Self::DoPutStream> {
         let connection = self.sessions.of(&request)?;
+        let _caller = sessions::Caller::of(&request, &connection);
         let answer = self.put(&connection, request.into_inner()).await?;
         listed([PutResult { app_metadata: answer.into() }])
     }
@@ -126,7 +128,15 @@ impl FlightService for FlightSql {
         request: Request<Streaming<FlightData>>,
     ) -> Reply<Self::DoExchangeStream> {
         let connection = self.sessions.of(&request)?;
-        streamed(wire::encode_response(calls::exchange(&connection, request.into_inner()).await?))
+        if let Some(is_inside) = request.metadata().get(wire::TRANSACTION_HEADER) {
+            connection.session.reconcile(is_inside == "1");
+        }
+        let caller = sessions::Caller::of(&request, &connection);
+        let answer = calls::exchange(&connection, request.into_inner()).await;
+        let mut reply = answer.and_then(|response| streamed(wire::encode_response(response)));
+        let headers = reply.as_mut().map_or_else(Status::metadata_mut, Response::metadata_mut);
+        headers.insert(wire::TRANSACTION_HEADER, u16::from(caller.is_in_transaction()).into());
+        reply
     }
 
     async fn do_action(&self, request: Request<Action>) -> Reply<Self::DoActionStream> {

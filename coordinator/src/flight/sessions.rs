@@ -1,10 +1,10 @@
-//! Each client's settings. Terrane's client names its session; any other's is its connection.
+//! Each client's settings and transaction. Terrane's client names its session; any other's is its connection.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use terrane_client::transport::ConnectionId;
+use terrane_client::transport::Peer;
 use terrane_client::wire::{HAS_SETTINGS_HEADER, SESSION_HEADER};
 use terrane_formats::FileAccess;
 use tonic::Request;
@@ -12,6 +12,7 @@ use tonic::Request;
 use super::remembered::{Limits, Remembered};
 use crate::connection::Connection;
 use crate::coordinator::Coordinator;
+use crate::session::{Block, Session};
 use crate::{Error, ErrorKind, Result};
 
 const LIMITS: Limits =
@@ -53,9 +54,43 @@ impl Sessions {
     }
 }
 
+/// The client of one call. If the call begins a transaction, that lasts only as long as the client's
+/// connection, or one that was killed would keep old files for as long as its session is remembered.
+pub(super) struct Caller {
+    session: Arc<Session>,
+    peer: Option<Peer>,
+    was_in_transaction: bool,
+}
+
+impl Caller {
+    pub(super) fn of<T>(request: &Request<T>, connection: &Connection) -> Self {
+        let (session, peer) = (connection.session.clone(), Peer::of(request));
+        Self { was_in_transaction: session.transaction().is_some(), session, peer }
+    }
+
+    pub(super) fn is_in_transaction(&self) -> bool {
+        !matches!(*self.session.block.lock(), Block::Outside)
+    }
+}
+
+impl Drop for Caller {
+    fn drop(&mut self) {
+        let begun = self.session.transaction().filter(|_| !self.was_in_transaction);
+        let Some((transaction, peer)) = begun.zip(self.peer.take()) else { return };
+        let (session, ended) = (self.session.clone(), transaction.ended());
+        let transaction = Arc::downgrade(&transaction);
+        tokio::spawn(async move {
+            tokio::select! {
+                () = peer.gone() => session.abort(&transaction, Block::Lost),
+                () = ended => {}
+            }
+        });
+    }
+}
+
 fn key<T>(request: &Request<T>) -> Option<Vec<u8>> {
     match request.metadata().get(SESSION_HEADER) {
         Some(name) => Some([b"named ", name.as_bytes()].concat()),
-        None => request.extensions().get::<ConnectionId>().map(|id| format!("{id:?}").into_bytes()),
+        None => Peer::of(request).map(|peer| peer.id().as_bytes().to_vec()),
     }
 }

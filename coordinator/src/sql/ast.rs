@@ -26,7 +26,7 @@ pub(crate) fn table_name(name: &ObjectName) -> Result<String> {
     }
 }
 
-pub(super) fn quoted(name: impl Into<String>) -> Ident {
+pub(crate) fn quoted(name: impl Into<String>) -> Ident {
     Ident::with_quote('"', name)
 }
 

@@ -8,6 +8,7 @@ use datafusion::sql::sqlparser::ast::{
     Query, Select, SelectItem, SelectItemQualifiedWildcardKind, SetExpr, SetQuantifier, TableAlias,
     TableFactor, TableWithJoins, VisitMut, VisitorMut, WildcardAdditionalOptions,
 };
+use terrane_dataserver::bad_query;
 
 use super::Relations;
 use super::ast::{identifier, name_parts, quoted};
@@ -33,6 +34,11 @@ impl<'a, 'b> Binder<'a, 'b> {
 
     /// Binds a query, and returns those names of its columns that an identifier could mean.
     pub(super) fn query(&mut self, query: &mut Query) -> Result<Vec<String>> {
+        if !query.locks.is_empty() {
+            return Err(bad_query(
+                "there are no row locks: to make a transaction conflict over a row, UPDATE it",
+            ));
+        }
         let (outer_ctes, outer_scopes) = (self.ctes.len(), self.scopes.0.len());
         for with in query.with.iter_mut() {
             for cte in &mut with.cte_tables {

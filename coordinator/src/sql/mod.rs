@@ -23,7 +23,7 @@ mod set_functions;
 mod stored_functions;
 mod windows;
 
-pub(crate) use ast::{call, identifier, option_value, table_name};
+pub(crate) use ast::{call, identifier, option_value, quoted, table_name};
 pub(crate) use by_type::ByType;
 pub(crate) use callable::check_callable;
 pub(crate) use column_types::{declared_column, declared_srids, output_columns, provider};
@@ -34,7 +34,8 @@ pub(crate) use parameters::{
     visit_parameters_in,
 };
 pub(crate) use parse::{
-    Copy, CopyOptions, CreateTable, DeclusterBy, Statement, parse, parse_expression, parse_query,
+    Copy, CopyOptions, CreateTable, DeclusterBy, Maintenance, Statement, parse, parse_expression,
+    parse_query,
 };
 pub(crate) use relations::Relations;
 pub(crate) use scope::find_column;

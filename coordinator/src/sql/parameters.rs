@@ -65,7 +65,9 @@ pub(crate) fn parse_with_parameters(sql: &str) -> Result<(Statement, usize)> {
         visit_parameters(&mut statement, |_, _| usable += 1);
     }
     if usable < uses {
-        return Err(bad_query("a parameter can stand only for a value in a query or an INSERT"));
+        return Err(bad_query(
+            "a parameter can stand only for a value in a query, an INSERT, an UPDATE or a DELETE",
+        ));
     }
     Ok((statement, count))
 }
@@ -99,13 +101,15 @@ pub(crate) fn as_parameter(expr: &ast::Expr) -> Option<usize> {
 
 /// Leaves out what is stored as text, such as a view or a default, since no value lasts that long.
 fn visit_parameters(statement: &mut Statement, visit: impl FnMut(&mut ast::Expr, usize)) {
-    use ast::Statement::{Explain, Insert, Query};
+    use ast::Statement::{Delete, Explain, Insert, Query, Update};
     match statement {
         Statement::CreateTable(create) => visit_parameters_in(&mut create.query, visit),
         Statement::Copy(Copy::To { query, .. }) | Statement::Describe(query) => {
             visit_parameters_in(query, visit);
         }
-        Statement::Standard(inner) if matches!(**inner, Query(_) | Insert(_) | Explain { .. }) => {
+        Statement::Standard(inner)
+            if matches!(**inner, Query(_) | Insert(_) | Update(_) | Delete(_) | Explain { .. }) =>
+        {
             visit_parameters_in(inner, visit);
         }
         _ => {}

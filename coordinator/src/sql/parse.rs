@@ -18,7 +18,19 @@ pub(crate) enum Statement {
     CreateTable(CreateTable),
     Copy(Copy),
     Describe(Box<Query>),
+    Maintenance(Maintenance),
+    /// The id of a running statement.
+    Cancel(u64),
     Standard(Box<ast::Statement>),
+}
+
+pub(crate) enum Maintenance {
+    /// These tables, or all.
+    Vacuum(Vec<ObjectName>),
+    Check,
+    Backup(String),
+    Rebalance,
+    Drain(u64),
 }
 
 pub(crate) struct CreateTable {
@@ -92,6 +104,11 @@ fn statement(parser: &mut Parser) -> Result<Statement> {
         Statement::Empty
     } else if let Some((or_replace, is_swath)) = parser.maybe_parse(create_table_words)? {
         Statement::CreateTable(create_table(parser, or_replace, is_swath)?)
+    } else if let Some(maintenance) = maintenance(parser)? {
+        Statement::Maintenance(maintenance)
+    } else if word(parser, "cancel") || word(parser, "kill") {
+        word(parser, "query");
+        Statement::Cancel(parser.parse_literal_uint()?)
     } else if parser.parse_keyword(COPY) {
         Statement::Copy(copy(parser)?)
     } else if parser.parse_one_of_keywords(&[DESCRIBE, DESC]).is_some()
@@ -105,8 +122,47 @@ fn statement(parser: &mut Parser) -> Result<Statement> {
             select_all(parser.parse_table_factor()?)?
         })
     } else {
-        Statement::Standard(Box::new(parser.parse_statement()?))
+        Statement::Standard(Box::new(with_inside_insert(parser.parse_statement()?)))
     })
+}
+
+/// `WITH a AS (...) INSERT ... SELECT` as `INSERT ... WITH a AS (...) SELECT`.
+fn with_inside_insert(mut statement: ast::Statement) -> ast::Statement {
+    if let ast::Statement::Query(query) = &mut statement
+        && let SetExpr::Insert(ast::Statement::Insert(insert)) = &mut *query.body
+        && let Some(source) = insert.source.as_mut().filter(|source| source.with.is_none())
+    {
+        source.with = query.with.take();
+        return ast::Statement::Insert(insert.clone());
+    }
+    statement
+}
+
+fn maintenance(parser: &mut Parser) -> Result<Option<Maintenance>> {
+    use Keyword::{ALTER, CLUSTER, DATABASE, TO};
+    Ok(Some(if word(parser, "vacuum") {
+        // PostgreSQL's options ask for nothing that is not done anyway.
+        while word(parser, "full") || word(parser, "analyze") {}
+        let has_names = matches!(parser.peek_token().token, Token::Word(_));
+        let names =
+            has_names.then(|| parser.parse_comma_separated(|it| it.parse_object_name(false)));
+        Maintenance::Vacuum(names.transpose()?.unwrap_or_default())
+    } else if word(parser, "check") {
+        parser.expect_keyword(DATABASE).map(|_| Maintenance::Check)?
+    } else if word(parser, "backup") {
+        word(parser, "database");
+        parser.expect_keyword(TO)?;
+        Maintenance::Backup(path(parser)?)
+    } else if !parser.parse_keywords(&[ALTER, CLUSTER]) {
+        return Ok(None);
+    } else if word(parser, "rebalance") {
+        Maintenance::Rebalance
+    } else if word(parser, "drain") {
+        word(parser, "server");
+        Maintenance::Drain(parser.parse_literal_uint()?)
+    } else {
+        parser.expected("REBALANCE, or DRAIN and a server's number", parser.peek_token())?
+    }))
 }
 
 /// `CREATE [OR REPLACE] [SWATH] TABLE`

@@ -79,6 +79,13 @@ impl<'a> Relations<'a> {
         Self { is_listing: true, ..Self::new(execution) }
     }
 
+    /// Offers a table that the catalog does not have as it is, and gives the name to select it by.
+    pub(crate) fn offer(&mut self, table: StoredTable) -> ObjectName {
+        let name = ObjectName::from(vec![quoted("$offered"), quoted(&table.name)]);
+        self.opened.insert(name_parts(&name), Arc::new(table));
+        name
+    }
+
     pub(crate) fn plan_query(&mut self, mut query: Box<Query>) -> Result<LogicalPlan> {
         DEFINITIONS.check(self.views.len() + self.calls.len())?;
         rewrite(&mut query, &self.execution.state)?;

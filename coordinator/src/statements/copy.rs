@@ -12,11 +12,12 @@ use terrane_dataserver::bad_query;
 use terrane_engine::OrFail;
 use terrane_engine::operators::FileScanExec;
 use terrane_formats::{FileWriter, ReadOptions, WriteOptions};
-use terrane_storage::catalog::{Column, Declustering};
+use terrane_storage::catalog::Column;
 
 use super::header::open_for;
 use super::load::{append, conformer, target_columns};
-use super::{Effect, stored_table, swaths};
+use super::{Effect, swaths};
+use crate::changes::stored_table;
 use crate::execution::Execution;
 use crate::sql::{CopyOptions, Relations, declared_srids, find_column, output_columns, table_name};
 
@@ -29,11 +30,11 @@ pub(super) async fn from_file(
 ) -> Result<Effect> {
     let name = table_name(table)?;
     let table = stored_table(&execution.snapshot, &name)?;
-    if let Declustering::Blocks { spreading, ordering } = table.definition.declustering {
+    if table.definition.is_swath() {
         if !(listed.is_empty() && options.is_empty()) {
             return Err(bad_query(format!("{name} is a swath table: its COPY takes only a path")));
         }
-        let readings = swaths::load(execution, &name, table, (spreading, ordering), &path).await?;
+        let readings = swaths::load(execution, &name, table, &path).await?;
         return Ok(Effect::wrote("COPY", readings));
     }
     let mut read = ReadOptions { all_text: true, ..ReadOptions::default() };

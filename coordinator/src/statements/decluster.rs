@@ -3,22 +3,19 @@
 use std::sync::Arc;
 
 use datafusion::common::Result;
-use datafusion::common::tree_node::TreeNode;
 use datafusion::physical_plan::execution_plan::reset_plan_states;
-use datafusion::physical_plan::streaming::StreamingTableExec;
 use datafusion::physical_plan::{ExecutionPlan, StatisticsArgs, StatisticsContext};
 use futures::TryStreamExt;
 use terrane_adts::index::{Grid, Weighted};
 use terrane_dataserver::bad_query;
 use terrane_engine::operators::{PerPartition, Sample, sampled_positions};
 use terrane_engine::{OrFail, column_type_name};
-use terrane_storage::catalog::{
-    Column, Declustering, Snapshot, Table, TableDefinition, TileOptions, Tiling,
-};
+use terrane_storage::catalog::{Column, Declustering, Snapshot, Table, TableDefinition, Tiling};
 use uuid::Uuid;
 
-use super::stored_table;
+use crate::changes::{edit_table, stored_table};
 use crate::execution::Execution;
+use crate::loading::choose_mirrors;
 use crate::servers::server_ids;
 use crate::sql::{DeclusterBy, find_column, table_name};
 
@@ -79,12 +76,13 @@ pub(super) fn declustering(
     })
 }
 
-/// Checks `WITH (...)`, and returns what it says of tiles.
-pub(super) fn table_options(
+/// Applies `WITH (...)` to a new table.
+pub(super) fn apply_options(
     execution: &Execution,
+    table: &mut TableDefinition,
     options: &[(String, String)],
-) -> Result<TileOptions> {
-    let mut tiles = TileOptions::default();
+) -> Result<()> {
+    let tiles = &mut table.tiles;
     for (option, value) in options {
         match (option.as_str(), value.parse::<usize>()) {
             ("compression", _) => tiles.compression = value.parse().or_fail()?,
@@ -97,15 +95,7 @@ pub(super) fn table_options(
                     "tiles must be 'declustered' or 'local', not '{value}'"
                 )));
             }
-            ("copies", Ok(1)) => {}
-            ("copies", Ok(2..)) if server_ids(&execution.snapshot).len() == 1 => {
-                execution.warn(format!(
-                    "there is one server, so the table has one copy and not {value}"
-                ));
-            }
-            ("copies", Ok(2..)) => {
-                return Err(bad_query("more than one copy is not supported yet"));
-            }
+            ("copies", Ok(copies @ 1..)) => table.copies = copies,
             ("copies", _) => {
                 return Err(bad_query(format!("copies must be 1 or more, not {value}")));
             }
@@ -116,7 +106,24 @@ pub(super) fn table_options(
             }
         }
     }
-    Ok(tiles)
+    let servers = match table.declustering.servers() {
+        Some(own) => own.to_vec(),
+        None => server_ids(&execution.snapshot),
+    };
+    match (table.copies, servers.len()) {
+        (2.., ..=1) => execution.warn(format!(
+            "there is one server, so the table has one copy and not {}",
+            table.copies
+        )),
+        (copies @ 2.., count) if copies > count => {
+            execution.warn(format!(
+                "there are {count} servers, so the table has {count} copies and not {copies}"
+            ));
+        }
+        _ => {}
+    }
+    table.mirrors = choose_mirrors(table, &servers, &execution.snapshot);
+    Ok(())
 }
 
 /// The other tables that were declustered along with this one.
@@ -160,42 +167,47 @@ fn is_sizeable(rows: u64, table: &Table) -> bool {
     rows >= LEAST_LOAD_ROWS.max(table.rows() * LEAST_GROWTH)
 }
 
-/// Whether the rows come from a client, and so cannot be read a second time.
-pub(super) fn is_read_once(rows: &Arc<dyn ExecutionPlan>) -> Result<bool> {
-    rows.exists(|operator| Ok(operator.is::<StreamingTableExec>()))
-}
-
-/// Reads `rows` for a sample. If they are sizeable, gives the table's definition with tiles to fit.
-pub(super) async fn retiled(
+/// Reads `rows` for a sample, and gives tiles that fit them, and about how many they are.
+pub(crate) async fn fitted_grid(
     execution: &Execution,
-    table: &Table,
-    column: usize,
     rows: &Arc<dyn ExecutionPlan>,
-) -> Result<Option<TableDefinition>> {
+    column: usize,
+    buckets: usize,
+) -> Result<(Arc<Grid>, u64)> {
     let mut batches = execution
         .start(Arc::new(PerPartition::new(reset_plan_states(rows.clone())?, Sample { column })))?;
     let mut sample: Vec<Weighted> = Vec::new();
     while let Some(batch) = batches.try_next().await? {
         sample.extend(sampled_positions(&batch));
     }
-    if !is_sizeable(sample.iter().map(|(_, rows)| rows).sum::<f64>().round() as u64, table) {
-        return Ok(None);
-    }
+    let count = sample.iter().map(|(_, rows)| rows).sum::<f64>().round() as u64;
+    Ok((Arc::new(Grid::balancing(sample, buckets)), count))
+}
+
+/// The table's definition with tiles that fit `rows`, if those are sizeable.
+pub(super) async fn retiled(
+    execution: &Execution,
+    table: &Table,
+    column: usize,
+    rows: &Arc<dyn ExecutionPlan>,
+) -> Result<Option<TableDefinition>> {
     let mut definition = TableDefinition::clone(&table.definition);
-    if let Declustering::Spatial { tiling, .. } = &mut definition.declustering {
-        tiling.grid = Arc::new(Grid::balancing(sample, tiling.servers.len()));
-    }
-    Ok(Some(definition))
+    let Declustering::Spatial { tiling, .. } = &mut definition.declustering else {
+        return Ok(None);
+    };
+    let count;
+    (tiling.grid, count) = fitted_grid(execution, rows, column, tiling.servers.len()).await?;
+    Ok(is_sizeable(count, table).then_some(definition))
 }
 
 /// Gives a table's tiles to its relatives that are still empty, so that they stay co-located.
 pub(super) fn share_tiles(next: &mut Snapshot, table: &TableDefinition) -> Result<()> {
     let Declustering::Spatial { tiling: new, .. } = &table.declustering else { return Ok(()) };
     let empty = relatives(next, table).filter(|(_, other)| other.fragments.is_empty());
-    for (name, other) in
-        empty.map(|(name, other)| (name.clone(), other.clone())).collect::<Vec<_>>()
-    {
-        super::change_table(next, &name, &other, |other| {
+    let empty =
+        empty.filter(|(_, other)| other.definition.declustering.servers() == Some(&new.servers));
+    for name in Vec::from_iter(empty.map(|(name, _)| name.clone())) {
+        edit_table(next, &name, |other| {
             if let Declustering::Spatial { tiling, .. } =
                 &mut Arc::make_mut(&mut other.definition).declustering
             {

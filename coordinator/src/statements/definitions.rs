@@ -16,15 +16,22 @@ use terrane_engine::{OrFail, column_type_name};
 use terrane_storage::catalog::{Column, Index, Relation, Snapshot, Table, TableDefinition, View};
 use terrane_storage::check_storable;
 
-use super::decluster::{declustering, table_options};
-use super::load::{Load, conformer, target_columns};
+use super::Effect;
+use super::decluster::{apply_options, declustering};
+use super::load::{append, conformer, target_columns};
 use super::regions::indexed_bands;
-use super::{Effect, change_table, stored_table};
+use crate::changes::{edit_table, stored_table};
 use crate::execution::Execution;
+use crate::loading::Load;
 use crate::sql::{CreateTable, Relations, declared_column, identifier, output_columns, table_name};
 
 /// Whether the name is free, or held by something that `OR REPLACE` may replace.
-fn check_name(snapshot: &Snapshot, name: &str, or_replace: bool, is_view: bool) -> Result<()> {
+pub(super) fn check_name(
+    snapshot: &Snapshot,
+    name: &str,
+    or_replace: bool,
+    is_view: bool,
+) -> Result<()> {
     match snapshot.relations.get(name) {
         None => Ok(()),
         Some(existing) if or_replace && is_view == matches!(existing, Relation::View(_)) => Ok(()),
@@ -33,7 +40,7 @@ fn check_name(snapshot: &Snapshot, name: &str, or_replace: bool, is_view: bool) 
     }
 }
 
-fn check_columns(columns: &[Column]) -> Result<()> {
+pub(super) fn check_columns(columns: &[Column]) -> Result<()> {
     if columns.is_empty() {
         return Err(bad_query("a table needs at least one column"));
     }
@@ -58,9 +65,9 @@ fn definition(
         _ => declared.collect::<Result<_>>()?,
     };
     check_columns(&columns)?;
-    let tiles = table_options(execution, &create.options)?;
     let declustering = declustering(execution, &create.decluster_by, &columns)?;
-    Ok(TableDefinition { tiles, ..TableDefinition::new(columns, declustering) })
+    let mut definition = TableDefinition::new(columns, declustering);
+    apply_options(execution, &mut definition, &create.options).map(|()| definition)
 }
 
 pub(super) async fn create_table(execution: &Execution, mut create: CreateTable) -> Result<Effect> {
@@ -78,34 +85,16 @@ pub(super) async fn create_table(execution: &Execution, mut create: CreateTable)
         false => definition(execution, &create, query.as_ref())?,
     });
     let empty = Table { definition: definition.clone(), fragments: Vec::new() };
-    let publish = |next: &mut Snapshot, table| {
-        check_name(next, &name, create.or_replace, false)?;
-        next.relations.insert(name.clone(), Relation::Table(Arc::new(table)));
-        Ok(())
+    let Some(query) = query else {
+        execution
+            .change(|next| Ok(next.relations.insert(name, Relation::Table(Arc::new(empty)))))?;
+        return Ok(Effect::done(COMMAND));
     };
-    let effect = match query {
-        None => execution
-            .coordinator
-            .commit(|next| publish(next, empty))
-            .map(|()| Effect::done(COMMAND))?,
-        Some(query) => {
-            let rows = execution.plan(query).await?.physical;
-            let all = Vec::from_iter(0..definition.columns.len());
-            let conformer = conformer(execution, &definition, &rows.schema(), &all)?;
-            let rows = Arc::new(ConformExec::new(rows, conformer));
-            Effect::wrote(
-                COMMAND,
-                Load::write(execution, &name, &empty, rows, |next, written| {
-                    publish(next, written.table)
-                })
-                .await?,
-            )
-        }
-    };
-    if create.or_replace {
-        execution.coordinator.expect_garbage();
-    }
-    Ok(effect)
+    let rows = execution.plan(query).await?.physical;
+    let all = Vec::from_iter(0..definition.columns.len());
+    let conformer = conformer(execution, &definition, &rows.schema(), &all)?;
+    let rows = Arc::new(ConformExec::new(rows, conformer));
+    Ok(Effect::wrote(COMMAND, append(execution, &name, &empty, rows).await?))
 }
 
 pub(super) fn create_view(execution: &Execution, create: CreateView) -> Result<Effect> {
@@ -119,7 +108,7 @@ pub(super) fn create_view(execution: &Execution, create: CreateView) -> Result<E
     let view = View { sql: create.query.to_string(), column_names };
     let plan = Relations::new(execution).plan_view(&name, &view)?;
     execution.state.optimize(&plan)?;
-    execution.coordinator.commit(|next| {
+    execution.change(|next| {
         if !(create.if_not_exists && next.relations.contains_key(&name)) {
             check_name(next, &name, create.or_replace, true)?;
             next.relations.insert(name, Relation::View(Arc::new(view)));
@@ -129,11 +118,11 @@ pub(super) fn create_view(execution: &Execution, create: CreateView) -> Result<E
 }
 
 /// The table that has an index of this name.
-fn table_with_index(snapshot: &Snapshot, index: &str) -> Option<(String, Arc<Table>)> {
+pub(super) fn table_with_index(snapshot: &Snapshot, index: &str) -> Option<String> {
     let mut tables = snapshot.tables();
-    let (name, table) =
+    let (name, _) =
         tables.find(|(_, table)| table.definition.indexes.iter().any(|i| i.name == index))?;
-    Some((name.clone(), table.clone()))
+    Some(name.clone())
 }
 
 pub(super) async fn create_index(execution: &Execution, create: CreateIndex) -> Result<Effect> {
@@ -154,39 +143,29 @@ pub(super) async fn create_index(execution: &Execution, create: CreateIndex) -> 
             names.find(|name| table_with_index(&execution.snapshot, name).is_none()).unwrap_or(stem)
         }
     };
-    let check_free = |snapshot: &Snapshot| match table_with_index(snapshot, &index_name) {
-        Some(_) => Err(bad_query(format!("index {index_name} already exists"))),
-        None => Ok(()),
-    };
-    match check_free(&execution.snapshot) {
-        Err(_) if create.if_not_exists => return Ok(done),
-        checked => checked?,
+    match table_with_index(&execution.snapshot, &index_name) {
+        Some(_) if create.if_not_exists => return Ok(done),
+        Some(_) => return Err(bad_query(format!("index {index_name} already exists"))),
+        None => {}
     }
 
-    let (load, id) = Load::begin(execution);
-    let index = Index { name: index_name.clone(), column, region_bands };
-    let mut lacking = Table::clone(table);
-    lacking.fragments.retain(|f| {
-        is_of_regions || !f.key_indexes.contains_key(&column) && !f.shapes.contains_key(&column)
-    });
-    let servers = &execution.coordinator.servers;
-    let indexed =
-        servers.index(&execution.snapshot, &lacking, &index, &execution.reader, id).await?;
-    let indexed: HashMap<_, _> = indexed.iter().map(|f| (f.data.id, f)).collect();
-    load.commit(|next| {
-        check_free(next)?;
-        // A fragment that was added meanwhile goes without, and is simply read whole.
-        change_table(next, &name, table, |table| {
-            Arc::make_mut(&mut table.definition).indexes.push(index);
-            for fragment in &mut table.fragments {
-                let Some(indexed) = indexed.get(&fragment.data.id) else { continue };
-                let fragment = Arc::make_mut(fragment);
-                fragment.key_indexes.extend(indexed.key_indexes.get_key_value(&column));
-                if let Some((place, bytes)) = indexed.region_index(&index_name) {
-                    fragment.add_region_index(&index_name, place, bytes);
-                }
-            }
-        })
+    let index = Index { name: index_name, column, region_bands };
+    let (mut lacking, is_spatial) =
+        (Table::clone(table), table.definition.columns[column].is_spatial());
+    lacking
+        .fragments
+        .retain(|f| is_of_regions || !is_spatial && !f.key_indexes.contains_key(&column));
+    let (servers, load) = (&execution.coordinator.servers, execution.transaction.will_write()?);
+    let indexed = servers.index(&lacking, &index, &execution.reader, load).await?;
+    let indexed = Vec::from_iter(indexed.into_iter().map(Arc::new));
+    Load::new(execution, &table.definition).beside(Some(table)).mirror(&indexed).await?;
+    let mut indexed: HashMap<_, _> = indexed.into_iter().map(|f| (f.data.id, f)).collect();
+    // A fragment that others add meanwhile goes without, and is read whole until it is vacuumed.
+    execution.change_table(&name, |table| {
+        Arc::make_mut(&mut table.definition).indexes.push(index);
+        for fragment in &mut table.fragments {
+            *fragment = indexed.remove(&fragment.data.id).unwrap_or_else(|| fragment.clone());
+        }
     })?;
     Ok(done)
 }
@@ -242,7 +221,7 @@ pub(super) fn drop(
     if !matches!(kind, ObjectType::Table | ObjectType::View | ObjectType::Index) {
         return Err(bad_query(format!("DROP {kind} is not supported")));
     }
-    execution.coordinator.commit(|next| {
+    execution.change(|next| {
         for name in names {
             let name = table_name(name)?;
             let existed = match (kind, next.relations.get(&name)) {
@@ -264,20 +243,11 @@ pub(super) fn drop(
         }
         Ok(())
     })?;
-    execution.coordinator.expect_garbage();
     Ok(Effect::done(&format!("DROP {kind}")))
 }
 
 fn drop_index(next: &mut Snapshot, index: &str) -> Result<bool> {
-    let Some((name, table)) = table_with_index(next, index) else { return Ok(false) };
-    change_table(next, &name, &table, |table| {
-        Arc::make_mut(&mut table.definition).indexes.retain(|other| other.name != index);
-        let keyed = table.definition.keyed_columns();
-        for fragment in &mut table.fragments {
-            let fragment = Arc::make_mut(fragment);
-            fragment.key_indexes.retain(|column, _| keyed.contains(column));
-            fragment.remove_region_index(index);
-        }
-    })?;
+    let Some(name) = table_with_index(next, index) else { return Ok(false) };
+    edit_table(next, &name, |table| table.drop_indexes(|other| other.name == index))?;
     Ok(true)
 }

@@ -4,35 +4,33 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, StringArray};
 use datafusion::common::Result;
+use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::display::DisplayableExecutionPlan;
 use datafusion::physical_plan::metrics::MetricType;
-use datafusion::sql::sqlparser::ast::Query;
 use futures::TryStreamExt;
 
 use super::Effect;
 use crate::execution::Execution;
-use crate::sql::Relations;
 
 /// A constant shape prints as the hex of its WKB, of which this much is kept.
 const SHAPE_DIGITS: usize = 16;
 
 pub(super) async fn explain(
     execution: &Execution,
-    query: Box<Query>,
+    query: LogicalPlan,
     analyze: bool,
     verbose: bool,
 ) -> Result<Effect> {
-    let query = Relations::new(execution).plan_query(query)?;
     let planned = execution.plan_for_reader(query).await?;
     let mut text =
         if verbose { format!("{}\n\n", planned.logical.display_indent()) } else { String::new() };
     let mut counted = Vec::new();
     let servers = &execution.coordinator.servers;
-    if let Some((query, node)) =
-        servers.place(&planned.physical, &execution.snapshot, &execution.state)?
-    {
+    if let Some(fleet) = servers.fleet() {
+        let context = servers.context(&execution.state)?;
+        let query = fleet.place(&planned.physical, &execution.snapshot, &context)?;
         if analyze {
-            let mut running = query.start(&node, servers.context(&execution.state)?).await?;
+            let mut running = query.start(&fleet.node, context).await?;
             while running.next_batch().await?.is_some() {}
             counted = running.metrics().await?;
         }

@@ -48,7 +48,7 @@ pub(super) fn create(execution: &Execution, create: CreateFunction) -> Result<Ef
         sql,
     };
     execution.state.optimize(&relations.plan_function(&name, &function)?)?;
-    execution.coordinator.commit(|next| {
+    execution.change(|next| {
         if !create.or_replace && next.functions.contains_key(&name) {
             return Err(bad_query(format!("function {name} already exists")));
         }
@@ -91,7 +91,7 @@ fn expression(body: CreateFunctionBody) -> Result<Expr> {
 }
 
 pub(super) fn drop(execution: &Execution, drop: &DropFunction) -> Result<Effect> {
-    execution.coordinator.commit(|next| {
+    execution.change(|next| {
         for function in &drop.func_desc {
             let name = table_name(&function.name)?;
             if next.functions.remove(&name).is_none() && !drop.if_exists {

@@ -19,7 +19,8 @@ use parking_lot::Mutex;
 use terrane_adts::column::GeometryConstraint;
 use terrane_dataserver::bad_query;
 
-use super::{Effect, definitions, insert, stored_table};
+use super::{Effect, definitions, insert};
+use crate::changes::stored_table;
 use crate::execution::Execution;
 use crate::sql::{Statement, call, parameter_name, parse, parse_query};
 

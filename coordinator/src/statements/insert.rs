@@ -4,17 +4,18 @@ use std::sync::Arc;
 
 use datafusion::common::{DataFusionError, Result};
 use datafusion::physical_plan::ExecutionPlan;
-use datafusion::sql::sqlparser::ast::{Expr, Insert, SetExpr, TableObject, Values};
+use datafusion::sql::sqlparser::ast::{Insert, SetExpr, TableObject, Values};
 use terrane_adts::column::{is_circle, is_geometry};
 use terrane_dataserver::bad_query;
 use terrane_engine::operators::ConformExec;
 use terrane_storage::catalog::{Table, TableDefinition};
 
+use super::Effect;
 use super::load::{append, conformer, target_columns};
-use super::values::{keep_exact, keep_selected_exact, literal_rows};
-use super::{Effect, stored_table};
+use super::values::{default_of, is_default, keep_exact, keep_selected_exact, literal_rows};
+use crate::changes::stored_table;
 use crate::execution::Execution;
-use crate::sql::{Relations, call, parse_expression, table_name};
+use crate::sql::{Relations, call, table_name};
 
 pub(super) async fn insert(execution: &Execution, insert: Insert) -> Result<Effect> {
     let (name, table, _) = destination(execution, &insert)?;
@@ -82,9 +83,8 @@ fn type_values(values: &mut Values, table: &TableDefinition, targets: &[usize]) 
         for (value, column) in
             row.content.iter_mut().zip(targets.iter().map(|&t| &table.columns[t]))
         {
-            if matches!(value, Expr::Identifier(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case("default"))
-            {
-                *value = parse_expression(column.default.as_deref().unwrap_or("NULL"))?;
+            if is_default(value) {
+                *value = default_of(column)?;
             }
             if is_geometry(&column.data_type) {
                 *value = call("geometry", [value.clone()]);

@@ -1,5 +1,7 @@
 //! Running each kind of statement.
 
+mod alter;
+mod change;
 mod copy;
 mod decluster;
 mod definitions;
@@ -11,32 +13,46 @@ mod insert;
 mod load;
 mod prepared;
 mod regions;
+mod retry;
+mod settings;
 mod staging;
 mod swaths;
+mod transactions;
 mod values;
-
-use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use datafusion::common::Result;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::sql::sqlparser::ast::{self, Query, Set};
+use datafusion::sql::sqlparser::ast::{self, AlterIndexOperation, Query, Set};
+use futures::FutureExt;
+use futures::future::BoxFuture;
 use terrane_dataserver::bad_query;
-use terrane_optimizer::{CompositeStrategy, JoinStrategy};
-use terrane_storage::catalog::{Relation, Snapshot, Table};
 
+use self::change::Change;
 use crate::execution::Execution;
 use crate::sql::{self, Copy, Relations, Statement, output_columns, parse};
-use crate::{Status, system};
+use crate::{Status, maintenance, system};
 
+pub(crate) use decluster::fitted_grid;
 pub(crate) use ingest::{IfExists, Ingest};
 pub(crate) use prepared::{Description, describe};
+pub(crate) use swaths::place_blocks;
 
 /// What a user asks for.
 pub(crate) enum Request {
     Sql { sql: String, parameters: Option<SendableRecordBatchStream> },
     Ingest(Ingest),
+}
+
+impl Request {
+    /// How `system.queries` shows it.
+    pub(crate) fn text(&self) -> std::borrow::Cow<'_, str> {
+        match self {
+            Self::Sql { sql, .. } => sql.into(),
+            Self::Ingest(ingest) => format!("(a client's load of {})", ingest.table).into(),
+        }
+    }
 }
 
 pub(crate) enum Effect {
@@ -64,17 +80,26 @@ impl Effect {
 pub(crate) async fn answer(execution: &mut Execution, request: Request) -> Result<Effect> {
     match request {
         Request::Sql { sql, parameters } => prepared::run(execution, &sql, parameters).await,
-        Request::Ingest(ingest) => ingest::ingest(execution, ingest).await,
+        Request::Ingest(ingest) => {
+            execution.session.block.lock().check()?;
+            let effect = ingest::ingest(execution, ingest).await?;
+            execution.finish().await.map(|()| effect)
+        }
     }
 }
 
-async fn run(execution: &Execution, sql: &str) -> Result<Effect> {
-    run_parsed(execution, parse(sql)?).await
+/// Runs SQL as a part of another statement.
+fn run<'a>(execution: &'a mut Execution, sql: &'a str) -> BoxFuture<'a, Result<Effect>> {
+    async move { run_parsed(execution, parse(sql)?).await }.boxed()
 }
 
-async fn run_parsed(execution: &Execution, statement: Statement) -> Result<Effect> {
+async fn run_parsed(execution: &mut Execution, statement: Statement) -> Result<Effect> {
     match statement {
         Statement::Empty => Ok(Effect::done("")),
+        Statement::Maintenance(job) => {
+            maintenance::run(execution, job).boxed().await.map(Effect::done)
+        }
+        Statement::Cancel(id) => cancel(execution, id),
         Statement::CreateTable(create) => definitions::create_table(execution, create).await,
         Statement::Copy(Copy::From { table, columns, path, options }) => {
             copy::from_file(execution, &table, &columns, path, &options).await
@@ -90,8 +115,11 @@ async fn run_parsed(execution: &Execution, statement: Statement) -> Result<Effec
     }
 }
 
-async fn run_standard(execution: &Execution, statement: ast::Statement) -> Result<Effect> {
+async fn run_standard(execution: &mut Execution, statement: ast::Statement) -> Result<Effect> {
     use ast::Statement::*;
+    if let Some(change) = Change::of(execution, &statement)? {
+        return change.run(execution).await;
+    }
     match statement {
         Query(select) => query(execution, select).await,
         Insert(insert) => insert::insert(execution, insert).await,
@@ -102,30 +130,23 @@ async fn run_standard(execution: &Execution, statement: ast::Statement) -> Resul
         Drop { object_type, if_exists, names, .. } => definitions::drop(execution, object_type, if_exists, &names),
         Explain { analyze, verbose, statement, options, .. } => {
             let has = |wanted: &str| options.iter().flatten().any(|option| option.name.value.eq_ignore_ascii_case(wanted));
-            let Query(select) = *statement else { return Err(bad_query("EXPLAIN takes a query")) };
-            explain::explain(execution, select, analyze || has("analyze"), verbose || has("verbose")).await
+            let analyze = analyze || has("analyze");
+            let plan = match (Change::of(execution, &statement)?, *statement) {
+                (Some(change), _) if !analyze => change.plan(execution)?,
+                (None, Query(select)) => Relations::new(execution).plan_query(select)?,
+                _ => return Err(bad_query("EXPLAIN ANALYZE takes a query, and EXPLAIN also an UPDATE or a DELETE")),
+            };
+            explain::explain(execution, plan, analyze, verbose || has("verbose")).await
         }
         ShowTables { .. } => {
-            Box::pin(run(execution, "SELECT table_name AS name FROM information_schema.tables WHERE table_schema = 'public'")).await
+            run(execution, "SELECT table_name AS name FROM information_schema.tables WHERE table_schema = 'public'").await
         }
-        Set(self::Set::SingleAssignment { variable, values, .. }) if values.len() == 1 => {
-            let (name, value) = (variable.to_string().to_lowercase(), sql::option_value(&values[0])?);
-            let mut settings = execution.session.settings.lock();
-            match name.strip_prefix("terrane.").unwrap_or(&name) {
-                "join_strategy" => settings.set_extension(Arc::new(value.parse::<JoinStrategy>()?)),
-                "composite_strategy" => settings.set_extension(Arc::new(value.parse::<CompositeStrategy>()?)),
-                other if other.starts_with("datafusion.") => settings.options_mut().set(other, &value)?,
-                _ => return Err(bad_query(format!("{name} is no setting: there are composite_strategy, join_strategy and datafusion.*"))),
-            }
-            Ok(Effect::done("SET"))
-        }
-        Update(_) | Delete(_) | Truncate(_) | Merge(_) => Err(bad_query(format!(
-            "{} is not supported yet: use CREATE OR REPLACE TABLE t AS SELECT ... FROM t",
-            first_words(&statement, 1)
-        ))),
-        StartTransaction { .. } | Commit { .. } | Rollback { .. } => {
-            Err(bad_query("transactions are not supported yet: each statement commits by itself"))
-        }
+        Set(self::Set::SingleAssignment { scope: Some(ast::ContextModifier::Local), .. }) => Err(bad_query("SET LOCAL is not supported: a setting lasts for its session")),
+        Reset(ast::ResetStatement { reset }) => settings::reset(execution, &reset),
+        Set(self::Set::SingleAssignment { variable, values, .. }) if values.len() == 1 => settings::set(execution, &variable, &values[0]),
+        Truncate(truncate) => change::truncate(execution, &truncate),
+        AlterTable(table) => alter::table(execution, table).await,
+        AlterIndex { name, operation: AlterIndexOperation::RenameIndex { index_name } } => alter::rename_index(execution, &name, &index_name),
         other => Err(bad_query(format!("this statement is not supported: {} ...", first_words(&other, 3)))),
     }
 }
@@ -140,26 +161,14 @@ async fn query(execution: &Execution, query: Box<Query>) -> Result<Effect> {
     execution.start(execution.plan_for_reader(plan).await?.physical).map(Effect::Rows)
 }
 
-fn stored_table<'a>(snapshot: &'a Snapshot, name: &str) -> Result<&'a Arc<Table>> {
-    match snapshot.relations.get(name) {
-        Some(Relation::Table(table)) => Ok(table),
-        Some(Relation::View(_)) => Err(bad_query(format!("{name} is a view, not a table"))),
-        None => Err(bad_query(format!("table {name} does not exist"))),
-    }
-}
-
-/// Changes a table in the next version of the catalog, if it is still the one that was `read`.
-fn change_table(
-    next: &mut Snapshot,
-    name: &str,
-    read: &Table,
-    change: impl FnOnce(&mut Table),
-) -> Result<()> {
-    match next.relations.get_mut(name) {
-        Some(Relation::Table(table)) if table.definition.id == read.definition.id => {
-            change(Arc::make_mut(table));
-            Ok(())
+fn cancel(execution: &Execution, id: u64) -> Result<Effect> {
+    match execution.coordinator.queries.list().into_iter().find(|query| query.id == id) {
+        Some(query) if query.stop("the statement was cancelled".into()) => {
+            Ok(Effect::done("CANCEL"))
         }
-        _ => Err(bad_query(format!("table {name} was dropped while this statement ran"))),
+        Some(_) => {
+            Err(bad_query(format!("query {id} is committing, and can no longer be cancelled")))
+        }
+        None => Err(bad_query(format!("query {id} is not running: see system.queries"))),
     }
 }

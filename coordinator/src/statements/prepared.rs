@@ -13,8 +13,10 @@ use datafusion::sql::sqlparser::ast::{self, Expr, Insert, Query, SetExpr, visit_
 use futures::{StreamExt, TryStreamExt, stream};
 use terrane_dataserver::bad_query;
 
+use super::change::Change;
 use super::ingest::{self, Source, select_from_source, source_column};
-use super::{Effect, insert, run_parsed};
+use super::retry::Attempt;
+use super::{Effect, insert, run_parsed, transactions};
 use crate::execution::Execution;
 use crate::sql::{
     Copy, Relations, Statement, as_parameter, bind_parameters, declared_srids,
@@ -49,6 +51,16 @@ pub(crate) async fn describe(execution: &mut Execution, sql: &str) -> Result<Des
 }
 
 fn infer_types(execution: &Execution, statement: &Statement, types: &mut [DataType]) -> Result<()> {
+    if let Statement::Standard(standard) = statement
+        && let Some(change) = Change::of(execution, standard)?
+    {
+        for (column, value) in change.assignments.iter().flatten() {
+            if let Some(position) = as_parameter(value) {
+                types[position] = change.table.definition.columns[*column].data_type.clone();
+            }
+        }
+        return change.plan(execution).map_or(Ok(()), |plan| infer_parameter_types(&plan, types));
+    }
     let query = match statement {
         Statement::CreateTable(create) => create.query.as_ref(),
         Statement::Copy(Copy::To { query, .. }) | Statement::Describe(query) => Some(query),
@@ -83,12 +95,13 @@ fn values(insert: &Insert) -> Vec<&Vec<Expr>> {
 }
 
 async fn columns(
-    execution: &Execution,
+    execution: &mut Execution,
     mut statement: Statement,
 ) -> Result<Option<(SchemaRef, Vec<Option<i32>>)>> {
     match &mut statement {
         Statement::Describe(_) => {}
         Statement::Standard(standard) => match &mut **standard {
+            change if Change::of(execution, change)?.is_some() => return Ok(None),
             ast::Statement::Query(query) => {
                 let plan = Relations::new(execution).plan_query(query.clone())?;
                 let schema = execution.state.optimize(&plan)?.schema().inner().clone();
@@ -115,7 +128,7 @@ pub(super) async fn run(
     sql: &str,
     parameters: Option<SendableRecordBatchStream>,
 ) -> Result<Effect> {
-    let (mut statement, count) = parse_with_parameters(sql)?;
+    let (statement, count) = parse_with_parameters(sql)?;
     let given = parameters.as_ref().map_or(0, |rows| rows.schema().fields().len());
     if given != count {
         let plural = if count == 1 { "" } else { "s" };
@@ -123,8 +136,14 @@ pub(super) async fn run(
             "the statement takes {count} parameter{plural}, but got {given}"
         )));
     }
+    if let Statement::Standard(standard) = &statement
+        && let Some(outcome) = transactions::control(execution, standard).await
+    {
+        return outcome;
+    }
+    execution.session.block.lock().check()?;
     let Some(mut parameters) = parameters.filter(|_| count > 0) else {
-        return run_parsed(execution, statement).await;
+        return run_whole(execution, sql, statement, Vec::new()).await;
     };
 
     let (mut first, mut rows) = (Vec::new(), 0);
@@ -135,16 +154,68 @@ pub(super) async fn run(
         first.extend(Some(batch).filter(|batch| batch.num_rows() > 0));
     }
     if rows == 1 {
-        bind_parameters(&mut statement, row_values(&first[0], 0)?, &mut execution.state)?;
-        return run_parsed(execution, statement).await;
+        return run_whole(execution, sql, statement, row_values(&first[0], 0)?).await;
     }
-    let Some(insert) = as_insert(statement) else {
-        return Err(bad_query("only an INSERT can run with several rows of parameters, or none"));
-    };
     let schema = parameters.schema();
     let rest = stream::iter((rows > 0).then_some(parameters)).flatten();
-    let all = RecordBatchStreamAdapter::new(schema, stream::iter(first).map(Ok).chain(rest));
-    insert_many(execution, insert, Box::pin(all)).await
+    let all =
+        Box::pin(RecordBatchStreamAdapter::new(schema, stream::iter(first).map(Ok).chain(rest)));
+    let refusal = || {
+        bad_query("only INSERT, UPDATE and DELETE can run with several rows of parameters, or none")
+    };
+    let Statement::Standard(standard) = statement else { return Err(refusal()) };
+    let effect = match *standard {
+        ast::Statement::Insert(insert) => insert_many(execution, insert, all).await?,
+        update @ ast::Statement::Update(_) => change_many(execution, "UPDATE", update, all).await?,
+        delete @ ast::Statement::Delete(_) => change_many(execution, "DELETE", delete, all).await?,
+        _ => return Err(refusal()),
+    };
+    execution.finish().await.map(|()| effect)
+}
+
+/// Runs a statement that needs nothing more from its client, and so can be run again.
+async fn run_whole(
+    execution: &mut Execution,
+    sql: &str,
+    mut statement: Statement,
+    values: Vec<ScalarValue>,
+) -> Result<Effect> {
+    let mut attempt = Attempt::first(execution);
+    loop {
+        if !values.is_empty() {
+            bind_parameters(&mut statement, values.clone(), &mut execution.state)?;
+        }
+        let error = match run_parsed(execution, statement).await {
+            Ok(effect) => match execution.finish().await {
+                Ok(()) => return Ok(effect),
+                Err(error) => error,
+            },
+            Err(error) => error,
+        };
+        attempt = attempt.after(&error, execution).await.ok_or(error)?;
+        statement = parse_with_parameters(sql)?.0;
+    }
+}
+
+/// Runs an `UPDATE` or a `DELETE` for each row of parameters in turn.
+async fn change_many(
+    execution: &mut Execution,
+    command: &str,
+    change: ast::Statement,
+    mut parameters: SendableRecordBatchStream,
+) -> Result<Effect> {
+    let mut count = 0;
+    while let Some(batch) = parameters.try_next().await? {
+        for row in 0..batch.num_rows() {
+            let mut statement = Statement::Standard(Box::new(change.clone()));
+            bind_parameters(&mut statement, row_values(&batch, row)?, &mut execution.state)?;
+            if let Effect::Done(status) = run_parsed(execution, statement).await? {
+                count += status.rows.unwrap_or(0);
+            }
+            execution.advance();
+        }
+    }
+    Ok(Effect::wrote(command, count))
 }
 
 fn as_insert(statement: Statement) -> Option<Insert> {
@@ -174,11 +245,10 @@ async fn insert_many(
     let each_row = source.take()?.map_ok(|batch| {
         stream::iter((0..batch.num_rows()).map(move |row| row_values(&batch, row)))
     });
-    let (coordinator, session) = (execution.coordinator.clone(), execution.session.clone());
-    let snapshot = execution.snapshot.clone();
+    let parent = execution.sibling();
     let rows = each_row.try_flatten().and_then(move |values| {
-        let mut execution = Execution::new(coordinator.clone(), session.clone());
-        execution.snapshot = snapshot.clone();
+        let mut execution = parent.sibling();
+        execution.snapshot = parent.snapshot.clone();
         let mut statement = Statement::Standard(Box::new(ast::Statement::Insert(insert.clone())));
         async move {
             bind_parameters(&mut statement, values, &mut execution.state)?;

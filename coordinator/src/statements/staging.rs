@@ -113,6 +113,6 @@ impl Staged {
         for (bytes, (offset, _)) in bytes.iter_mut().zip(parts) {
             self.space.file.read_exact_at(bytes, *offset).map_err(no_space)?;
         }
-        block_row(server as u32, summary, bytes)
+        block_row(server as u32, summary, None, bytes)
     }
 }

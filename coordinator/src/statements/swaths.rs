@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
-use datafusion::common::Result;
 use datafusion::common::runtime::SpawnedTask;
+use datafusion::common::{Result, internal_err};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
@@ -18,29 +18,27 @@ use terrane_adts::crs::WGS84;
 use terrane_adts::swath::{self, Bounds};
 use terrane_dataserver::bad_query;
 use terrane_engine::OrFail;
-use terrane_engine::operators::{PerPartition, WriteBlocks, block_schema};
+use terrane_engine::operators::block_schema;
 use terrane_formats::SwathFile;
 use terrane_storage::catalog::{Column, Declustering, Fragment, ServerId, Table, TableDefinition};
 use terrane_storage::placement::{Ordering, Spreading, cluster, decluster};
 
-use super::change_table;
-use super::decluster::table_options;
-use super::load::Load;
+use super::decluster::apply_options;
 use super::staging::Staged;
 use crate::execution::Execution;
-use crate::servers::server_ids;
+use crate::loading::{Ids, Load};
 use crate::sql::CopyOptions;
 
 /// So many are placed at a time, which for orbits is nine days and 5 GB of temporary space.
 const FILES_PER_ROUND: usize = 128;
 
 pub(super) fn definition(execution: &Execution, options: &CopyOptions) -> Result<TableDefinition> {
-    let (mut spreading, mut ordering) = Default::default();
+    let (mut spreading, mut ordering, mut common): (_, _, CopyOptions) = Default::default();
     for given @ (option, value) in options {
         match option.as_str() {
             "declustering" => spreading = value.parse().or_fail()?,
             "clustering" => ordering = value.parse().or_fail()?,
-            "copies" => drop(table_options(execution, std::slice::from_ref(given))?),
+            "copies" => common.push(given.clone()),
             _ => {
                 return Err(bad_query(format!(
                     "{option} is not an option of a swath table: there are clustering, copies and declustering"
@@ -48,14 +46,16 @@ pub(super) fn definition(execution: &Execution, options: &CopyOptions) -> Result
             }
         }
     }
-    let columns = swath::Column::ALL.map(|(name, of)| {
-        let mut column = Column::new(name, of.data_type());
+    let columns = swath::Column::ALL.into_iter().enumerate().map(|(position, (name, of))| {
+        let mut column = Column { reading: Some(position), ..Column::new(name, of.data_type()) };
         if of == swath::Column::Location {
             column.constraint = GeometryConstraint::with_srid(WGS84);
         }
         column
     });
-    Ok(TableDefinition::new(columns.into(), Declustering::Blocks { spreading, ordering }))
+    let mut table =
+        TableDefinition::new(columns.collect(), Declustering::Blocks { spreading, ordering });
+    apply_options(execution, &mut table, &common).map(|()| table)
 }
 
 /// Adds the blocks of Level 1b files to a table, and returns the number of readings.
@@ -63,29 +63,38 @@ pub(super) async fn load(
     execution: &Execution,
     name: &str,
     table: &Table,
-    (spreading, ordering): (Spreading, Ordering),
     path: &str,
 ) -> Result<u64> {
     let files = SwathFile::find(path, &execution.session.files).or_fail()?;
-    let (servers, (load, id)) = (server_ids(&execution.snapshot), Load::begin(execution));
-    let mut written: Vec<Arc<Fragment>> = Vec::new();
+    let load = Load::new(execution, &table.definition);
+    let mut fragments = table.fragments.clone();
     for files in files.chunks(FILES_PER_ROUND) {
-        let staged = Staged::read(execution, files).await?;
-        let (placed, disks) =
-            (placed(table.fragments.iter().chain(&written), &servers), servers.len());
-        let placing = SpawnedTask::spawn_blocking(move || {
-            let order = place(&placed, &staged.bounds(), disks, (spreading, ordering));
-            Placed { staged: Arc::new(staged), order, schema: block_schema() }
-        });
-        let source = vec![Arc::new(placing.await.or_fail()?) as _];
+        let staged = Arc::new(Staged::read(execution, files).await?);
+        let order =
+            place_blocks(&table.definition, &fragments, staged.bounds(), &load.servers).await?;
+        let source = vec![Arc::new(Placed { staged, order, schema: block_schema() }) as _];
         let blocks = StreamingTableExec::try_new(block_schema(), source, None, [], false, None)?;
-        written.extend(
-            load.run(Arc::new(PerPartition::new(Arc::new(blocks), WriteBlocks(id)))).await?,
-        );
+        fragments.extend(load.blocks(Arc::new(blocks), Ids::New).await?);
     }
-    let readings = written.iter().map(|fragment| fragment.rows).sum();
-    load.commit(|next| change_table(next, name, table, |table| table.fragments.extend(written)))?;
+    let readings = fragments[table.fragments.len()..].iter().map(|fragment| fragment.rows).sum();
+    execution.change_table(name, |table| table.fragments = fragments)?;
     Ok(readings)
+}
+
+/// Each new block with the position of its server, in the order to send them.
+pub(crate) async fn place_blocks(
+    table: &TableDefinition,
+    settled: &[Arc<Fragment>],
+    new: Vec<Bounds>,
+    servers: &[ServerId],
+) -> Result<Vec<(usize, usize)>> {
+    let Declustering::Blocks { spreading, ordering } = table.declustering else {
+        return internal_err!("only a swath table has blocks");
+    };
+    let (placed, disks) = (placed(settled.iter(), servers), servers.len());
+    SpawnedTask::spawn_blocking(move || place(&placed, &new, disks, (spreading, ordering)))
+        .await
+        .or_fail()
 }
 
 /// The blocks of fragments, each with the position of its server.
@@ -100,7 +109,7 @@ fn placed<'a>(
     blocks.flatten().collect()
 }
 
-/// Each new block with its server, in the order to send them. Servers take turns, so all write at once.
+/// Servers take turns, so all write at once.
 fn place(
     placed: &[(Bounds, usize)],
     new: &[Bounds],

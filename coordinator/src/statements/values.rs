@@ -8,9 +8,9 @@ use datafusion::common::Result;
 use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::sql::sqlparser::ast::{self, Expr, Query, Select, SelectItem, SetExpr, Value};
-use terrane_storage::catalog::TableDefinition;
+use terrane_storage::catalog::{Column, TableDefinition};
 
-use crate::sql::{cast, decimal, number_text, read_as_bytes};
+use crate::sql::{cast, decimal, number_text, parse_expression, read_as_bytes};
 
 const BATCH_ROWS: usize = 8192;
 
@@ -75,6 +75,14 @@ fn rounded(number: &str) -> Option<String> {
     let away = if whole.starts_with('-') { -1 } else { 1 };
     let carry = if fraction >= "5" { away } else { 0 };
     Some(whole.parse::<i128>().ok()?.checked_add(carry)?.to_string())
+}
+
+pub(super) fn is_default(value: &Expr) -> bool {
+    matches!(value, Expr::Identifier(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case("default"))
+}
+
+pub(super) fn default_of(column: &Column) -> Result<Expr> {
+    parse_expression(column.default.as_deref().unwrap_or("NULL"))
 }
 
 /// Keeps all the digits of a value that is just a number.

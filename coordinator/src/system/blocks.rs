@@ -18,6 +18,7 @@ struct Row<'a> {
     fragment: (&'a Fragment, u64),
     block: &'a SwathBlock,
     position: u64,
+    deleted: u64,
     bounds: Rect,
 }
 
@@ -27,7 +28,8 @@ pub(super) fn rows(execution: &Execution) -> Result<RecordBatch> {
         for fragment in stored.fragments.iter().map(Arc::as_ref).zip(1..) {
             rows.extend(fragment.0.blocks.iter().zip(1..).map(|(block, position)| {
                 let bounds = block.summary.boxes().fold(Rect::EMPTY, |all, rect| all.union(&rect));
-                Row { table, fragment, block, position, bounds }
+                let deleted = fragment.0.deleted.within(block.summary.ids()).len();
+                Row { table, fragment, block, position, deleted, bounds }
             }));
         }
     }
@@ -48,7 +50,7 @@ pub(super) fn rows(execution: &Execution) -> Result<RecordBatch> {
         .with("end_time", Arc::new(end))
         .count("lines", |row| row.block.summary.size[0].into())
         .count("pixels", |row| row.block.summary.size[1].into())
-        .count("readings", |row| row.block.summary.readings())
+        .count("readings", |row| row.block.summary.readings() - row.deleted)
         .count("bytes", |row| row.block.pieces.iter().map(|piece| u64::from(piece.1)).sum())
         .number("xmin", |row| Some(row.bounds.xmin))
         .number("ymin", |row| Some(row.bounds.ymin))

@@ -1,7 +1,10 @@
 //! The tables that describe the database: `system` and `information_schema`.
 
 mod blocks;
+mod functions;
+mod queries;
 mod servers;
+mod tables;
 
 use std::sync::Arc;
 
@@ -10,11 +13,9 @@ use arrow::array::{
 };
 use datafusion::catalog::{MemTable, TableProvider};
 use datafusion::common::Result;
-use datafusion::logical_expr::Documentation;
-use terrane_adts::Rect;
 use terrane_dataserver::bad_query;
 use terrane_engine::column_type_name;
-use terrane_storage::catalog::{Column, Declustering, Fragment, Relation, TableDefinition};
+use terrane_storage::catalog::{Column, Relation};
 
 use crate::execution::Execution;
 use crate::sql::{Relations, output_columns};
@@ -29,11 +30,12 @@ const TABLES: &[(&str, &str, Builder)] = &[
     ("information_schema", "tables", relations),
     ("information_schema", "views", views),
     ("system", "blocks", blocks::rows),
-    ("system", "fragments", fragments),
-    ("system", "functions", functions),
-    ("system", "indexes", indexes),
+    ("system", "fragments", tables::fragments),
+    ("system", "functions", functions::rows),
+    ("system", "indexes", tables::indexes),
+    ("system", "queries", queries::rows),
     ("system", "servers", |execution| servers::rows(&execution.snapshot, &[])),
-    ("system", "tables", tables),
+    ("system", "tables", tables::rows),
 ];
 
 /// `None` if `schema` is not one of the two.
@@ -191,140 +193,5 @@ fn views(execution: &Execution) -> Result<RecordBatch> {
         .text("table_schema", |_| "public".into())
         .text("table_name", |row| row.0.clone())
         .text("view_definition", |row| row.1.sql.clone())
-        .finish()
-}
-
-fn bytes_on_disk(fragment: &Fragment) -> u64 {
-    fragment
-        .files()
-        .map(|file| file.bytes)
-        .chain(fragment.packs.iter().map(|pack| pack.bytes))
-        .sum()
-}
-
-fn declustering(table: &TableDefinition) -> String {
-    match table.declustering {
-        Declustering::RoundRobin => "ROUND ROBIN".to_owned(),
-        Declustering::Blocks { spreading, ordering } => format!("BLOCKS ({spreading}, {ordering})"),
-        Declustering::Replication { .. } => "REPLICATION".to_owned(),
-        Declustering::Hash { column, .. } => format!("HASH ({})", table.columns[column].name),
-        Declustering::Spatial { column, .. } => format!("SPATIAL ({})", table.columns[column].name),
-    }
-}
-
-fn tables(execution: &Execution) -> Result<RecordBatch> {
-    Columns::of(execution.snapshot.tables())
-        .text("name", |row| row.0.clone())
-        .count("rows", |row| row.1.rows())
-        .text("declustering", |row| declustering(&row.1.definition))
-        .count("columns", |row| row.1.definition.columns.len() as u64)
-        .count("fragments", |row| row.1.fragments.len() as u64)
-        .count("bytes", |row| row.1.fragments.iter().map(|fragment| bytes_on_disk(fragment)).sum())
-        .finish()
-}
-
-fn fragments(execution: &Execution) -> Result<RecordBatch> {
-    let rows = execution.snapshot.tables().flat_map(|(name, table)| {
-        table.fragments.iter().zip(1..).map(move |(fragment, number)| {
-            let bounds = fragment.shapes.values().next().map(|shapes| shapes.bounds());
-            (name, fragment, number, bounds.filter(|bounds: &Rect| !bounds.is_empty()))
-        })
-    });
-    Columns::of(rows)
-        .text("table_name", |row| row.0.clone())
-        .count("fragment", |row| row.2)
-        .count("server", |row| row.1.server.into())
-        .count("rows", |row| row.1.rows)
-        .flag("replica", |row| row.1.is_replica)
-        .count("bytes", |row| bytes_on_disk(row.1))
-        .number("xmin", |row| Some(row.3?.xmin))
-        .number("ymin", |row| Some(row.3?.ymin))
-        .number("xmax", |row| Some(row.3?.xmax))
-        .number("ymax", |row| Some(row.3?.ymax))
-        .text("file", |row| row.1.data.id.name())
-        .finish()
-}
-
-fn indexes(execution: &Execution) -> Result<RecordBatch> {
-    let rows = execution.snapshot.tables().flat_map(|(name, table)| {
-        table
-            .definition
-            .indexes
-            .iter()
-            .map(move |index| (name, index, &table.definition.columns[index.column]))
-    });
-    Columns::of(rows)
-        .text("name", |row| row.1.name.clone())
-        .text("table_name", |row| row.0.clone())
-        .text("column_name", |row| row.2.name.clone())
-        .text("method", |row| match row.1.region_bands {
-            Some(_) => "regions".into(),
-            None if row.2.is_spatial() => "rtree".into(),
-            None => "btree".into(),
-        })
-        .finish()
-}
-
-struct Function {
-    name: String,
-    kind: &'static str,
-    signature: Option<String>,
-    description: Option<String>,
-    example: Option<terrane_engine::Example>,
-}
-
-fn functions(execution: &Execution) -> Result<RecordBatch> {
-    let mut rows: Vec<Function> = (terrane_engine::descriptions().into_iter())
-        .map(|declared| Function {
-            name: declared.name.to_lowercase(),
-            kind: declared.kind,
-            signature: Some(declared.signature),
-            description: Some(declared.summary),
-            example: Some(declared.example),
-        })
-        .collect();
-    rows.extend(execution.coordinator.extensions.entries().iter().map(|entry| Function {
-        name: entry.name.clone(),
-        kind: entry.kind,
-        signature: Some(entry.signature.clone()),
-        description: Some(entry.summary.clone()),
-        example: entry.example,
-    }));
-    // Only DataFusion's own functions carry its kind of documentation.
-    let mut add = |name: &String, kind, help: Option<&Documentation>| {
-        rows.extend(help.map(|help| Function {
-            name: name.clone(),
-            kind,
-            signature: Some(help.syntax_example.clone()),
-            description: Some(help.description.clone()),
-            example: None,
-        }));
-    };
-    let state = &execution.state;
-    state.scalar_functions().iter().for_each(|(name, f)| add(name, "scalar", f.documentation()));
-    state
-        .aggregate_functions()
-        .iter()
-        .for_each(|(name, f)| add(name, "aggregate", f.documentation()));
-    state.window_functions().iter().for_each(|(name, f)| add(name, "window", f.documentation()));
-    rows.extend(execution.snapshot.functions.iter().map(|(name, stored)| {
-        let parameters = stored.parameters.iter().map(|(name, of)| format!("{name} {of}"));
-        let parameters = Vec::from_iter(parameters).join(", ");
-        Function {
-            name: name.clone(),
-            kind: "scalar",
-            signature: Some(format!("{name}({parameters}) -> {}", stored.result_type)),
-            description: Some(format!("RETURN {}", stored.sql)),
-            example: None,
-        }
-    }));
-    rows.sort_by(|a, b| a.name.cmp(&b.name));
-    Columns::of(rows)
-        .text("name", |row| row.name.clone())
-        .text("kind", |row| row.kind.into())
-        .optional_text("signature", |row| row.signature.clone())
-        .optional_text("description", |row| row.description.clone())
-        .optional_text("example", |row| Some(format!("SELECT {}", row.example?.sql)))
-        .optional_text("result", |row| Some(row.example?.result.into()))
         .finish()
 }

@@ -1,7 +1,6 @@
 //! `system.servers`, which asks each server how it is when it is read.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
@@ -10,46 +9,35 @@ use datafusion::catalog::{MemTable, Session, TableProvider};
 use datafusion::common::Result;
 use datafusion::logical_expr::{Expr, TableType};
 use datafusion::physical_plan::ExecutionPlan;
-use futures::future::join_all;
-use terrane_dataserver::control::{Activity, ToServer};
-use terrane_storage::catalog::{Fragment, ServerId, Snapshot};
+use terrane_dataserver::control::Activity;
+use terrane_storage::catalog::{Duty, ServerId, Snapshot};
 
-use super::{Columns, bytes_on_disk};
+use super::Columns;
 use crate::coordinator::Coordinator;
 use crate::execution::Execution;
-use crate::servers::{Servers, ask, server_ids};
-
-/// A server that takes longer than this to answer is shown as down.
-const PATIENCE: Duration = Duration::from_secs(2);
+use crate::servers::EMBEDDED;
 
 #[derive(Debug)]
 pub(super) struct ServersTable {
     coordinator: Arc<Coordinator>,
-    snapshot: Arc<Snapshot>,
     schema: SchemaRef,
 }
 
 impl ServersTable {
     pub(super) fn new(execution: &Execution) -> Result<Self> {
-        let (coordinator, snapshot) = (execution.coordinator.clone(), execution.snapshot.clone());
-        Ok(Self { schema: rows(&snapshot, &[])?.schema(), coordinator, snapshot })
+        let schema = rows(&execution.snapshot, &[])?.schema();
+        Ok(Self { schema, coordinator: execution.coordinator.clone() })
     }
 
-    async fn activity(&self, server: ServerId) -> (ServerId, Option<Activity>) {
-        let activity = match &self.coordinator.servers {
-            Servers::Embedded(_) => {
-                let memory = self.coordinator.compute.environment().memory_pool.reserved() as u64;
-                Some(Activity { process: std::process::id(), tasks: 0, memory, rows_pushed: 0 })
-            }
-            Servers::Cluster(node) => {
-                let asked = tokio::time::timeout(
-                    PATIENCE,
-                    ask(node, &self.snapshot, server, ToServer::Activity),
-                );
-                asked.await.ok().and_then(Result::ok)
-            }
-        };
-        (server, activity)
+    async fn activities(&self) -> Vec<(ServerId, Option<Activity>)> {
+        if let Some(fleet) = self.coordinator.servers.fleet() {
+            return Vec::from_iter(fleet.survey().await);
+        }
+        let memory = self.coordinator.compute.environment().memory_pool.reserved() as u64;
+        vec![(
+            EMBEDDED,
+            Some(Activity { process: std::process::id(), tasks: 0, memory, rows_pushed: 0 }),
+        )]
     }
 }
 
@@ -58,16 +46,34 @@ pub(super) fn rows(
     servers: &[(ServerId, Option<Activity>)],
 ) -> Result<RecordBatch> {
     let member = |id: ServerId| snapshot.cluster.as_ref()?.members.get(&id);
-    let total = |id: ServerId, measure: fn(&Fragment) -> u64| {
-        let fragments = snapshot.tables().flat_map(|(_, table)| &table.fragments);
-        fragments.filter(|fragment| fragment.server == id).map(|fragment| measure(fragment)).sum()
+    let tables = || snapshot.tables().map(|(_, table)| table);
+    let rows = |id: ServerId| {
+        let held = tables().flat_map(|table| {
+            table
+                .fragments
+                .iter()
+                .filter(|it| table.definition.holders(it.server).any(|at| at == id))
+        });
+        held.map(|fragment| fragment.live_rows()).sum()
+    };
+    let bytes = |id: ServerId| {
+        let copies = tables().flat_map(|table| table.copies());
+        let held = copies.filter(|(at, _)| *at == id || snapshot.cluster.is_none());
+        held.map(|(_, file)| file.bytes).sum()
+    };
+    let status = |(id, activity): &(ServerId, Option<Activity>)| match member(*id).map(|it| it.duty)
+    {
+        Some(Duty::Drained) => "drained",
+        _ if activity.is_none() => "down",
+        Some(Duty::Draining) => "draining",
+        _ => "up",
     };
     Columns::of(servers.iter().copied())
         .count("id", |row| row.0.into())
         .optional_text("address", |row| Some(member(row.0)?.url.clone()))
-        .text("status", |row| if row.1.is_some() { "up" } else { "down" }.into())
-        .count("rows", |row| total(row.0, |fragment| fragment.rows))
-        .count("bytes", |row| total(row.0, bytes_on_disk))
+        .text("status", |row| status(row).into())
+        .count("rows", |row| rows(row.0))
+        .count("bytes", |row| bytes(row.0))
         .optional_count("pid", |row| Some(row.1?.process.into()))
         .optional_count("tasks", |row| Some(row.1?.tasks))
         .optional_count("memory", |row| Some(row.1?.memory))
@@ -92,10 +98,9 @@ impl TableProvider for ServersTable {
         filters: &[Expr],
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let servers =
-            join_all(server_ids(&self.snapshot).into_iter().map(|server| self.activity(server)))
-                .await;
-        let table = MemTable::try_new(self.schema(), vec![vec![rows(&self.snapshot, &servers)?]])?;
+        let servers = self.activities().await;
+        let rows = rows(&self.coordinator.catalog.snapshot(), &servers)?;
+        let table = MemTable::try_new(self.schema(), vec![vec![rows]])?;
         table.scan(session, projection, filters, limit).await
     }
 }

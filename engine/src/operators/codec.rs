@@ -17,14 +17,14 @@ use datafusion_proto::protobuf;
 use prost::Message;
 use serde::{Deserialize, Serialize};
 use terrane_adts::composite::Composite;
-use terrane_storage::catalog::{ServerId, Table, TableDefinition, Tiling};
+use terrane_storage::catalog::{Fragment, ServerId, Table, TableDefinition, Tiling};
 
 use super::swath::{BlockVisits, Readings};
 use super::{
-    Accumulate, BlockScanExec, CompositeExec, ConformExec, JoinSpec, MergeTiles, MergeVerdicts,
-    NearestRows, Opaque, PerPartition, ReadingsExec, ReceiveExec, Route, Routing, Sample, Search,
-    Side, Sources, SpatialJoinExec, SplitExec, TableScanExec, Unnest, Write, WriteBlocks, Yield,
-    exactly,
+    Accumulate, BlockScanExec, CollectIds, CompositeExec, ConformExec, JoinSpec, MergeTiles,
+    MergeVerdicts, NearestRows, Opaque, PerPartition, ReadingsExec, ReceiveExec, Route, Routing,
+    Sample, Search, Side, Sources, SpatialJoinExec, SplitExec, TableScanExec, Unnest, Write,
+    WriteBlocks, Yield, exactly,
 };
 use crate::{Conformer, OrFail};
 
@@ -87,6 +87,7 @@ enum Operator {
     Conform(Arc<TableDefinition>),
     Write(Write),
     Sample(Sample),
+    CollectIds,
     Opaque,
     Yield,
     Unnest(Unnest),
@@ -131,7 +132,7 @@ impl Encoder<'_> {
                 name: scan.name.clone(),
                 table: Table {
                     definition: scan.table().definition.clone(),
-                    fragments: scan.fragments().to_vec(),
+                    fragments: scan.fragments().iter().map(Fragment::for_reading).collect(),
                 },
                 projection: scan.projection.to_vec(),
                 partitions: plan.output_partitioning().partition_count(),
@@ -164,6 +165,8 @@ impl Encoder<'_> {
             Operator::Sample(sample.step().clone())
         } else if let Some(unnest) = plan.downcast_ref::<PerPartition<Unnest>>() {
             Operator::Unnest(unnest.step().clone())
+        } else if plan.is::<PerPartition<CollectIds>>() {
+            Operator::CollectIds
         } else if plan.is::<PerPartition<Yield>>() {
             Operator::Yield
         } else if plan.is::<PerPartition<Opaque>>() {
@@ -176,7 +179,7 @@ impl Encoder<'_> {
             let (projection, filters) = readings.step().parts();
             Operator::Readings { projection, filters: self.expressions(filters)? }
         } else if let Some(write) = plan.downcast_ref::<PerPartition<WriteBlocks>>() {
-            Operator::WriteBlocks(*write.step())
+            Operator::WriteBlocks(write.step().clone())
         } else if let Some(composite) = plan.downcast_ref::<CompositeExec>() {
             let step = composite.step();
             Operator::Composite(step.composite, self.expressions(&step.columns)?)
@@ -361,6 +364,7 @@ impl Decoder<'_> {
                 Arc::new(CompositeExec::new(input()?, Accumulate { composite, columns }))
             }
             Operator::MergeTiles(step) => Arc::new(PerPartition::new(input()?, step)),
+            Operator::CollectIds => Arc::new(PerPartition::new(input()?, CollectIds)),
             Operator::Yield => Arc::new(PerPartition::new(input()?, Yield)),
             Operator::Unnest(step) => Arc::new(PerPartition::new(input()?, step)),
             Operator::Opaque => Arc::new(PerPartition::new(input()?, Opaque)),

@@ -1,6 +1,7 @@
 //! Terrane's physical operators.
 
 mod codec;
+mod collect_ids;
 mod composite;
 mod exchange;
 mod file_scan;
@@ -24,6 +25,7 @@ use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
 use datafusion::physical_plan::{ExecutionPlan, Partitioning, PlanProperties};
 
 pub use codec::Codec;
+pub use collect_ids::{CollectIds, collected_ids};
 pub use composite::{Accumulate, Assemble, CompositeExec, MergeTiles};
 pub use exchange::*;
 pub use file_scan::FileScanExec;
@@ -38,7 +40,7 @@ pub use swath::{
     swath_scan,
 };
 pub use unnest::Unnest;
-pub use write::{Write, written_fragments};
+pub use write::{Write, WriteTarget, written_fragments};
 
 /// The properties of an operator whose output has no order and no known distribution.
 fn unordered(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {

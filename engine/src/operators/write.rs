@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{AsArray, BooleanArray, RecordBatch, StringArray};
-use arrow::compute::{filter_record_batch, not};
+use arrow::array::{AsArray, RecordBatch, StringArray};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
@@ -11,12 +10,10 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
-use terrane_adts::column::{SpatialColumn, compact, holds_cubes, logical_bytes};
+use terrane_adts::column::{compact, holds_cubes, logical_bytes};
 use terrane_adts::cube::{Destination, Reader, Storer};
 use terrane_storage::LoadId;
-use terrane_storage::catalog::{
-    Declustering, FileId, Fragment, Pack, ServerId, TableDefinition, TileOptions,
-};
+use terrane_storage::catalog::{FileId, Fragment, Pack, ServerId, TableDefinition, TileOptions};
 
 use super::Step;
 use crate::tiles::stored;
@@ -36,15 +33,29 @@ pub struct Write {
     pub table: Arc<TableDefinition>,
     /// The statement that the files belong to.
     pub load: LoadId,
-    /// All data servers, over which declustered tiles are spread.
+    /// Which of a row's places this writes.
+    pub target: WriteTarget,
+    /// Whether rows that come with ids keep them, as those that are moved or copied do.
+    pub keeps_ids: bool,
+    /// The servers that share declustered tiles, and rows that may go to any.
     pub servers: Vec<ServerId>,
     /// The packs that the table has already, in which a grown array's old tiles can stay.
     pub own_packs: Vec<Pack>,
 }
 
+/// Where a [`Write`] puts rows.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum WriteTarget {
+    /// Each on its home server.
+    Home,
+    /// Each on the other servers that the declustering gives it, if there are any.
+    Replicas,
+    /// All on this one.
+    Server(ServerId),
+}
+
 /// The rows of a fragment to be.
 struct Pending {
-    is_replica: bool,
     batches: Vec<RecordBatch>,
     rows: usize,
     bytes: usize,
@@ -75,8 +86,15 @@ impl Pending {
         let to_index = Vec::from_iter(to_index.map(|index| {
             (index, Vec::from_iter(batches.iter().map(|batch| batch.column(index.column).clone())))
         }));
-        let written = (self.rows > 0)
-            .then(|| server.store.write_fragment(server.id, write.load, &write.table, batches));
+        let written = (self.rows > 0).then(|| {
+            server.store.write_fragment(
+                server.id,
+                write.load,
+                &write.table,
+                batches,
+                write.keeps_ids,
+            )
+        });
         (self.rows, self.bytes) = (0, 0);
         self.memory.free();
         let packs =
@@ -84,8 +102,8 @@ impl Pending {
         let packs = (packs.into_iter().flatten())
             .map(|(pack, bytes)| Pack { server: pack.server, id: FileId::of_pack(&pack), bytes })
             .collect();
-        let Some(fragment) = written.transpose().or_fail()? else { return Ok(None) };
-        let mut fragment = Fragment { is_replica: self.is_replica, packs, ..fragment };
+        let Some(mut fragment) = written.transpose().or_fail()? else { return Ok(None) };
+        fragment.packs = packs;
         if let Some((reader, _)) = &self.tiles {
             for (index, column) in to_index {
                 build_region_index(
@@ -115,28 +133,21 @@ impl Write {
         let reader = has_tiles
             .then(|| TileAccess::reader(context.session_config().options()))
             .transpose()?;
-        let mut pending = [false, true].map(|is_replica| Pending {
-            is_replica,
+        let mut pending = Pending {
             batches: Vec::new(),
             rows: 0,
             bytes: 0,
-            memory: memory.new_empty(),
+            memory,
             tiles: reader
                 .map(|reader| (reader.clone(), Storer::new(reader.clone(), self.destination()))),
-        });
+        };
         let mut fragments = Vec::new();
         while let Some(batch) = input.try_next().await? {
-            for (pending, rows) in
-                pending.iter_mut().zip(self.primaries_and_replicas(batch, server.id)?)
-            {
-                if rows.num_rows() > 0 && pending.add(&rows)? {
-                    fragments.extend(pending.flush(&server, self)?);
-                }
+            if batch.num_rows() > 0 && pending.add(&batch)? {
+                fragments.extend(pending.flush(&server, self)?);
             }
         }
-        for pending in &mut pending {
-            fragments.extend(pending.flush(&server, self)?);
-        }
+        fragments.extend(pending.flush(&server, self)?);
         Ok(fragments)
     }
 
@@ -152,32 +163,6 @@ impl Write {
                 .map(|pack| (pack.id.as_pack(pack.server), pack.bytes))
                 .collect(),
         }
-    }
-
-    /// Replicas get fragments of their own, so that a plain scan sees each row once by skipping those.
-    fn primaries_and_replicas(
-        &self,
-        batch: RecordBatch,
-        server: ServerId,
-    ) -> Result<[RecordBatch; 2]> {
-        let none = batch.slice(0, 0);
-        Ok(match &self.table.declustering {
-            Declustering::Replication { servers } if servers.first() != Some(&server) => {
-                [none, batch]
-            }
-            Declustering::Spatial { column, tiling, .. } if tiling.servers.len() > 1 => {
-                let boxes = SpatialColumn::new(batch.column(*column)).or_fail()?.boxes();
-                let is_home = boxes
-                    .iter()
-                    .map(|bounds| Some(tiling.servers[tiling.grid.home(bounds).1] == server));
-                let is_home: BooleanArray = is_home.collect();
-                [
-                    filter_record_batch(&batch, &is_home)?,
-                    filter_record_batch(&batch, &not(&is_home)?)?,
-                ]
-            }
-            _ => [batch, none],
-        })
     }
 }
 

@@ -14,12 +14,12 @@ mod placed;
 mod spatial;
 mod swaths;
 mod windows;
+mod writes;
 
 use std::sync::Arc;
 
 use datafusion::common::tree_node::TreeNode;
-use datafusion::common::{Result, internal_err, plan_err};
-use datafusion::physical_expr::expressions::Column;
+use datafusion::common::{Result, internal_err};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_plan::recursive_query::RecursiveQueryExec;
@@ -29,20 +29,21 @@ use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::work_table::WorkTableExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, Partitioning};
 use terrane_engine::operators::{
-    BlockScanExec, MaterializeExec, PerPartition, Route, Routing, Search, SpatialJoinExec,
-    TableScanExec, Write,
+    BlockScanExec, MaterializeExec, PerPartition, Route, Routing, SpatialJoinExec, TableScanExec,
+    Write,
 };
-use terrane_storage::catalog::{Declustering, ServerId};
+use terrane_storage::catalog::ServerId;
 
 use self::one_server::on_one_server;
 use self::placed::{Placed, Plan, rebuilt, union_of, with_inputs};
 pub use self::spatial::JoinStrategy;
 
 /// Operators whose partitions are independent, given that rows with equal keys share one.
-const PER_PARTITION: [&str; 17] = [
+const PER_PARTITION: [&str; 18] = [
     "AggregateExec",
     "BoundedWindowAggExec",
     "BufferExec",
+    "CollectIdsExec",
     "CompositeExec",
     "ConformExec",
     "CooperativeExec",
@@ -65,7 +66,7 @@ const NO_SERVER: &str =
 /// The cluster that a plan is placed on.
 #[derive(Debug)]
 pub struct Placement {
-    /// All data servers.
+    /// The data servers that take work, beside those that have its rows.
     pub servers: Vec<ServerId>,
     /// The partitions in which each server writes a load.
     pub partitions: usize,
@@ -209,31 +210,5 @@ impl Placement {
             true => Ok(Arc::new(MaterializeExec::new(self.operator(plan)?.gathered()?))),
             false => Ok(plan.clone()),
         }
-    }
-
-    fn write(&self, plan: &Plan, write: &Write, rows: Placed) -> Result<Placed> {
-        let declustering = &write.table.declustering;
-        let servers = declustering.servers().unwrap_or(&self.servers).to_vec();
-        if servers.is_empty() {
-            return plan_err!("{NO_SERVER}");
-        }
-        if servers.len() == 1 && rows.servers == servers {
-            return rows.under(plan);
-        }
-        let (route, column) = match declustering {
-            Declustering::RoundRobin | Declustering::Blocks { .. } => (Route::RoundRobin, None),
-            Declustering::Replication { .. } => (Route::Broadcast, None),
-            Declustering::Hash { column, servers } => {
-                (Route::Buckets(servers.clone()), Some(*column))
-            }
-            Declustering::Spatial { column, tiling, .. } => {
-                (Route::Tiles(tiling.clone(), Search::Nearest), Some(*column))
-            }
-        };
-        let keys = column
-            .map(|column| Arc::new(Column::new(&write.table.columns[column].name, column)) as _);
-        let routing =
-            Routing { keys: Vec::from_iter(keys), ..Routing::new(route, self.partitions) };
-        Ok(Placed { plan: rebuilt(plan, vec![rows.sent(routing)])?, servers })
     }
 }

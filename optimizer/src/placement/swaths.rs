@@ -30,12 +30,13 @@ impl Placement {
                 _ => stored,
             }));
         }
-        if plan.is::<PerPartition<WriteBlocks>>() {
-            if self.servers.is_empty() {
+        if let Some(write) = plan.downcast_ref::<PerPartition<WriteBlocks>>() {
+            let servers = write.step().servers.clone();
+            if servers.is_empty() {
                 return plan_err!("{NO_SERVER}");
             }
             let blocks = to_owners(self.operator(plan.children()[0])?, 1);
-            return Placed { plan: blocks, servers: self.servers.clone() }.under(plan).map(Some);
+            return Placed { plan: blocks, servers }.under(plan).map(Some);
         }
         if !plan.is::<PerPartition<MergeTiles>>() {
             return Ok(None);

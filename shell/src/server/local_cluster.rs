@@ -66,7 +66,7 @@ async fn supervise(
     let server_name = |number: usize| format!("server-{number}");
     if args.folder.join(server_name(servers + 1)).exists() {
         return Err(Stop::error(format!(
-            "{} has more than {servers} data servers, and needs them all",
+            "{} has more than {servers} data servers, and needs them all: to do without one, DRAIN it and delete its folder",
             args.folder.display()
         )));
     }

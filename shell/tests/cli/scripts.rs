@@ -82,6 +82,14 @@ fn a_program_can_drive_a_pipe_statement_by_statement() {
 }
 
 #[test]
+fn a_transaction_that_is_left_open_is_rolled_back_with_a_warning() {
+    let sandbox = Sandbox::new();
+    let run = sandbox.run(&["db", "-c", "BEGIN; CREATE TABLE t (id INT)"]);
+    assert!(run.stderr.contains("has no COMMIT"), "{run:?}");
+    assert!(sandbox.run(&["db", "-c", "SELECT * FROM t"]).error().contains("does not exist"));
+}
+
+#[test]
 fn bad_usage_exits_with_two_and_makes_no_database() {
     let sandbox = Sandbox::new();
     for option in

@@ -34,6 +34,8 @@ pub struct BlockSummary {
     pub time: [i64; 2],
     /// How many lines it has, and how many pixels in each.
     pub size: [u32; 2],
+    /// The row id of its first reading. The others follow line by line.
+    pub first_id: u64,
     boxes: Vec<[i32; 4]>,
 }
 
@@ -51,6 +53,7 @@ impl BlockSummary {
             satellite: navigation.satellite(),
             time: [*time.start(), *time.end()],
             size: [lines as u32, pixels as u32],
+            first_id: 0,
             boxes: boxes.iter().map(outward).collect(),
         })
     }
@@ -58,6 +61,11 @@ impl BlockSummary {
     /// The number of readings.
     pub fn readings(&self) -> u64 {
         u64::from(self.size[0]) * u64::from(self.size[1])
+    }
+
+    /// Their row ids.
+    pub fn ids(&self) -> std::ops::Range<u64> {
+        self.first_id..self.first_id + self.readings()
     }
 
     /// One box around all readings, or one for the west and one for the east.

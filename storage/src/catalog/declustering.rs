@@ -68,6 +68,34 @@ impl Declustering {
         }
     }
 
+    /// The position of the column that decides where a row goes.
+    pub fn column(&self) -> Option<usize> {
+        match self {
+            Self::Hash { column, .. } | Self::Spatial { column, .. } => Some(*column),
+            _ => None,
+        }
+    }
+
+    pub(super) fn column_mut(&mut self) -> Option<&mut usize> {
+        match self {
+            Self::Hash { column, .. } | Self::Spatial { column, .. } => Some(column),
+            _ => None,
+        }
+    }
+
+    /// The same on other servers. A tiling then has one tile, until it is fitted to rows.
+    pub fn over(&self, servers: Vec<ServerId>) -> Self {
+        match *self {
+            Self::RoundRobin | Self::Blocks { .. } => self.clone(),
+            Self::Hash { column, .. } => Self::Hash { column, servers },
+            Self::Replication { .. } => Self::Replication { servers },
+            Self::Spatial { column, family, .. } => {
+                let grid = Arc::new(Grid::balancing(Vec::new(), 1));
+                Self::Spatial { column, tiling: Tiling { grid, servers }, family }
+            }
+        }
+    }
+
     /// The tiling, if the table is declustered by this column.
     pub fn tiling_of(&self, wanted: usize) -> Option<&Tiling> {
         match self {

@@ -1,7 +1,8 @@
 //! The catalog as checksummed records in a `redb` file. A commit writes only those that changed.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use redb::{ReadableDatabase, ReadableTable};
@@ -18,6 +19,8 @@ const FILE: &str = "catalog.redb";
 const VERSION: redb::TableDefinition<(), u32> = redb::TableDefinition::new("format_version");
 /// Each value is the CRC-32 of a [`Record`]'s JSON, and that JSON.
 const RECORDS: redb::TableDefinition<&str, (u32, &[u8])> = redb::TableDefinition::new("records");
+/// The sum of the [`digest`]s of all records.
+const DIGEST: redb::TableDefinition<(), u64> = redb::TableDefinition::new("digest");
 
 #[derive(PartialEq, Serialize, Deserialize)]
 enum Record {
@@ -29,16 +32,56 @@ enum Record {
     Function { name: String, function: Arc<Function> },
 }
 
+/// The catalog's file, which is opened afresh after a failure, since `redb` then refuses all work.
 #[derive(Debug)]
 pub(super) struct Records {
-    database: redb::Database,
-    path: String,
-    /// Held so that the folder stays locked until the file is closed.
-    _disk: Arc<dyn Disk>,
+    file: Option<RecordFile>,
+    /// After `file`, so that the folder stays locked until that is closed.
+    disk: Arc<dyn Disk>,
 }
 
 impl Records {
     pub(super) fn open(disk: Arc<dyn Disk>) -> Result<(Self, Snapshot)> {
+        let (file, snapshot) = RecordFile::open(&*disk)?;
+        Ok((Self { file: Some(file), disk }, snapshot))
+    }
+
+    /// Durably replaces `before`, or whatever a failed write has left, by `after`.
+    pub(super) fn write(&mut self, before: &Snapshot, after: &Snapshot) -> Result<()> {
+        let (file, found) = match self.file.take() {
+            Some(file) => (file, None),
+            None => RecordFile::open(&*self.disk).map(|(file, found)| (file, Some(found)))?,
+        };
+        file.write(found.as_ref().unwrap_or(before), after)?;
+        self.file = Some(file);
+        Ok(())
+    }
+
+    pub(super) fn verify(&mut self, expected: &Snapshot) -> Result<()> {
+        self.file = None;
+        let (file, found) = RecordFile::open(&*self.disk)?;
+        if !changes(&found, expected)?.is_empty() {
+            return Err(Error::corrupt(&file.path, "it does not hold the last commit"));
+        }
+        self.file = Some(file);
+        Ok(())
+    }
+}
+
+#[derive(Debug)]
+struct RecordFile {
+    database: redb::Database,
+    path: String,
+}
+
+impl RecordFile {
+    /// `redb` reads some pages before it can verify them, and may panic on a damaged one.
+    fn open(disk: &dyn Disk) -> Result<(Self, Snapshot)> {
+        let opened = catch_unwind(AssertUnwindSafe(|| Self::open_trusting(disk)));
+        opened.unwrap_or_else(|_| Err(Error::corrupt(&disk.describe(FILE), "a page is malformed")))
+    }
+
+    fn open_trusting(disk: &dyn Disk) -> Result<(Self, Snapshot)> {
         let path = disk.describe(FILE);
         let io = |error| Error::Io(path.clone(), error);
         let names = disk.list().map_err(io)?;
@@ -55,14 +98,19 @@ impl Records {
             return Err(lost());
         }
         let file = disk.open_or_create(FILE).map_err(io)?;
-        if has_data && file.size().map_err(io)? == 0 {
-            return Err(lost());
+        if is_unfinished(&*file).map_err(io)? {
+            if has_data {
+                return Err(lost());
+            }
+            file.resize(0).map_err(io)?;
         }
-        let database = redb::Builder::new()
+        let mut database = redb::Builder::new()
             .set_cache_size(4 << 20)
             .create_with_backend(Backend(file))
             .map_err(|error| failure(&path, error.into()))?;
-        let records = Self { database, path: path.clone(), _disk: disk.clone() };
+        // Otherwise `redb` trusts the pages of a file that was closed cleanly.
+        database.check_integrity().map_err(|error| failure(&path, error.into()))?;
+        let records = Self { database, path: path.clone() };
 
         match records.version().map_err(|error| failure(&path, error))? {
             Some(version) => check_version(&path, version)?,
@@ -85,16 +133,23 @@ impl Records {
 
     fn read(&self) -> Result<Snapshot> {
         let load = || -> std::result::Result<Vec<(u32, Vec<u8>)>, redb::Error> {
-            let table = self.database.begin_read()?.open_table(RECORDS)?;
-            let values = table.iter()?.map(|entry| {
-                let (_, value) = entry?;
-                Ok((value.value().0, value.value().1.to_vec()))
-            });
-            values.collect()
+            let (transaction, mut values, mut sum) =
+                (self.database.begin_read()?, Vec::new(), 0_u64);
+            for entry in transaction.open_table(RECORDS)?.iter()? {
+                let (key, value) = entry?;
+                sum = sum.wrapping_add(digest(key.value(), value.value().0));
+                values.push((value.value().0, value.value().1.to_vec()));
+            }
+            match transaction.open_table(DIGEST)?.get(())?.map(|stored| stored.value()) {
+                Some(stored) if stored == sum => Ok(values),
+                _ => Err(redb::Error::Corrupted(
+                    "its records are not those that were written".into(),
+                )),
+            }
         };
         let mut snapshot = Snapshot::default();
         let mut fragments = HashMap::<Uuid, Vec<Arc<Fragment>>>::new();
-        // Keys sort so that fragments come in order, and before their tables.
+        // Keys sort so that fragments come before their tables.
         for (checksum, json) in load().map_err(|error| failure(&self.path, error))? {
             if crc32fast::hash(&json) != checksum {
                 return Err(Error::corrupt(&self.path, "a checksum does not match"));
@@ -105,7 +160,7 @@ impl Records {
                 }
                 Record::Table { name, definition } => {
                     let fragments = fragments.remove(&definition.id).unwrap_or_default();
-                    let table = Arc::new(Table { definition, fragments });
+                    let table = Arc::new(Table::new(definition, fragments));
                     snapshot.relations.insert(name, Relation::Table(table));
                 }
                 Record::Cluster(cluster) => snapshot.cluster = Some(cluster),
@@ -123,37 +178,70 @@ impl Records {
         Ok(snapshot)
     }
 
-    /// Durably replaces `before` by `after`.
-    pub(super) fn write(&self, before: &Snapshot, after: &Snapshot) -> Result<()> {
-        let (mut old, new) = (records_of(before, after), records_of(after, before));
-        let mut changes = Vec::new();
-        for (key, record) in new {
-            if old.remove(&key).as_ref() != Some(&record) {
-                changes.push((key, Some(serde_json::to_vec(&record).map_err(Error::unstorable)?)));
-            }
+    fn write(&self, before: &Snapshot, after: &Snapshot) -> Result<()> {
+        match changes(before, after)? {
+            none if none.is_empty() => Ok(()),
+            changes => self.store(&changes).map_err(|error| failure(&self.path, error)),
         }
-        changes.extend(old.into_keys().map(|key| (key, None)));
-        if changes.is_empty() {
-            return Ok(());
-        }
-        self.store(&changes).map_err(|error| failure(&self.path, error))
     }
 
-    fn store(&self, changes: &[(String, Option<Vec<u8>>)]) -> std::result::Result<(), redb::Error> {
-        let transaction = self.database.begin_write()?;
+    fn store(&self, changes: &[Change]) -> std::result::Result<(), redb::Error> {
+        let mut transaction = self.database.begin_write()?;
+        // Otherwise damage to the last commit would pass for a torn write, and undo it in silence.
+        transaction.set_two_phase_commit(true);
         transaction.open_table(VERSION)?.insert((), FORMAT_VERSION)?;
-        let mut table = transaction.open_table(RECORDS)?;
+        let (mut table, mut digests) =
+            (transaction.open_table(RECORDS)?, transaction.open_table(DIGEST)?);
+        let mut sum = digests.get(())?.map_or(0, |sum| sum.value());
         for (key, json) in changes {
-            match json {
+            let old = match json {
                 Some(json) => {
-                    table.insert(key.as_str(), (crc32fast::hash(json), json.as_slice()))?
+                    let checksum = crc32fast::hash(json);
+                    sum = sum.wrapping_add(digest(key, checksum));
+                    table.insert(key.as_str(), (checksum, json.as_slice()))?
                 }
                 None => table.remove(key.as_str())?,
             };
+            sum = sum.wrapping_sub(old.map_or(0, |old| digest(key, old.value().0)));
         }
-        drop(table);
+        digests.insert((), sum)?;
+        drop((table, digests));
         Ok(transaction.commit()?)
     }
+}
+
+/// Whether a file is empty, or a crash cut its making short: `redb` writes its mark last, and until
+/// then nothing but its header.
+fn is_unfinished(file: &dyn DiskFile) -> io::Result<bool> {
+    const MARK_BYTES: usize = 9;
+    const HEADER_BYTES: usize = 4096;
+    let read = |length: u64| {
+        let mut bytes = vec![0; length as usize];
+        file.read_at(0, &mut bytes).map(|()| bytes)
+    };
+    let size = file.size()?;
+    Ok(read(size.min(MARK_BYTES as u64))?.iter().all(|&byte| byte == 0)
+        && read(size)?.iter().skip(HEADER_BYTES).all(|&byte| byte == 0))
+}
+
+/// A record's part of the sum by which one that is lost, stale or misfiled is noticed.
+fn digest(key: &str, checksum: u32) -> u64 {
+    u64::from(crc32fast::hash(key.as_bytes())) << 32 | u64::from(checksum)
+}
+
+/// A key, and its new JSON unless it is removed.
+type Change = (String, Option<Vec<u8>>);
+
+fn changes(before: &Snapshot, after: &Snapshot) -> Result<Vec<Change>> {
+    let (mut old, new) = (records_of(before, after), records_of(after, before));
+    let mut changes = Vec::new();
+    for (key, record) in new {
+        if old.remove(&key).as_ref() != Some(&record) {
+            changes.push((key, Some(serde_json::to_vec(&record).map_err(Error::unstorable)?)));
+        }
+    }
+    changes.extend(old.into_keys().map(|key| (key, None)));
+    Ok(changes)
 }
 
 /// The records of `snapshot` by key, leaving out tables and fragments that `other` shares.
@@ -169,10 +257,12 @@ fn records_of(snapshot: &Snapshot, other: &Snapshot) -> BTreeMap<String, Record>
                     Some(Relation::Table(same)) if same.definition.id == id => &same.fragments[..],
                     _ => &[],
                 };
-                for (position, fragment) in table.fragments.iter().enumerate() {
-                    if !shared.get(position).is_some_and(|same| Arc::ptr_eq(same, fragment)) {
+                let shared: HashSet<_> = shared.iter().map(Arc::as_ptr).collect();
+                for fragment in &table.fragments {
+                    if !shared.contains(&Arc::as_ptr(fragment)) {
                         let record = Record::Fragment { table: id, fragment: fragment.clone() };
-                        records.insert(format!("fragment/{id}/{position:012}"), record);
+                        records
+                            .insert(format!("fragment/{id}/{}", fragment.data.id.unique), record);
                     }
                 }
                 Record::Table { name: name.clone(), definition: table.definition.clone() }
@@ -200,9 +290,7 @@ fn failure(path: &str, error: redb::Error) -> Error {
         redb::Error::Io(error) if ![InvalidData, UnexpectedEof].contains(&error.kind()) => {
             Error::Io(path.to_owned(), error)
         }
-        redb::Error::PreviousIo => {
-            Error::Io(path.to_owned(), io::Error::other("an earlier write failed: open it again"))
-        }
+        redb::Error::PreviousIo => Error::Io(path.to_owned(), io::Error::other("a write failed")),
         other => Error::corrupt(path, other),
     }
 }

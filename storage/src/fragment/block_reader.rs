@@ -141,7 +141,7 @@ impl LazyFile {
     }
 
     fn read_footer(&self, types: Vec<DataType>) -> Result<Footer> {
-        let StoredFile { bytes, footer_offset, footer_checksum, id } = self.stored;
+        let StoredFile { bytes, footer_offset, footer_checksum, id, .. } = self.stored;
         let tail =
             self.read(Extent(footer_offset, (bytes - footer_offset) as usize, footer_checksum))?;
         let metadata = ParquetMetaDataReader::new().parse_and_finish(&tail);

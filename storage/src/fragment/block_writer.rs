@@ -78,6 +78,7 @@ pub(super) struct BlockWriter<'a> {
     layout: Layout,
     /// How much is in the file. The encoder's buffer holds what comes next.
     written: u64,
+    checksum: crc32fast::Hasher,
 }
 
 impl<'a> BlockWriter<'a> {
@@ -90,7 +91,8 @@ impl<'a> BlockWriter<'a> {
         let (encoder, schema) = encoder(types).map_err(Error::unstorable)?;
         let name = id.name();
         let file = store.disk.open_or_create(&name).map_err(|e| store.io_error(&name, e))?;
-        Ok(Self { store, id, file, encoder, schema, layout: Layout::default(), written: 0 })
+        let (layout, checksum) = Default::default();
+        Ok(Self { store, id, file, encoder, schema, layout, written: 0, checksum })
     }
 
     /// Appends one block, of between 1 and [`BLOCK_ROWS`] rows.
@@ -144,7 +146,14 @@ impl<'a> BlockWriter<'a> {
         let footer_checksum = crc32fast::hash(&self.drain()?);
         let synced = self.file.sync().and_then(|()| self.store.disk.sync());
         synced.map_err(|error| self.store.io_error(&self.id.name(), error))?;
-        Ok(StoredFile { id: self.id, bytes: self.written, footer_offset, footer_checksum })
+        let checksum = self.checksum.finalize();
+        Ok(StoredFile {
+            id: self.id,
+            bytes: self.written,
+            checksum,
+            footer_offset,
+            footer_checksum,
+        })
     }
 
     /// Moves the encoder's buffer to the file, and returns it.
@@ -153,6 +162,7 @@ impl<'a> BlockWriter<'a> {
         let written = self.file.write_at(self.written, &bytes);
         written.map_err(|error| self.store.io_error(&self.id.name(), error))?;
         self.written += bytes.len() as u64;
+        self.checksum.update(&bytes);
         Ok(bytes)
     }
 }

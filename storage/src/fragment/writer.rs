@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use arrow::array::{Array, ArrayRef, AsArray, BinaryViewArray, RecordBatch, UInt32Array};
 use arrow::compute::{concat, take};
+use arrow::datatypes::UInt64Type;
 
 use terrane_adts::column::{SpatialColumn, logical_bytes, mentioned_srids};
 use terrane_adts::index::hilbert_order;
@@ -11,7 +12,7 @@ use terrane_adts::index::hilbert_order;
 use super::block_writer::{BLOCK_ROWS, BlockWriter};
 use super::key_index;
 use super::spatial_index::SpatialIndex;
-use crate::catalog::{Fragment, ServerId, ShapeSummary, TableDefinition};
+use crate::catalog::{Fragment, RowIds, ServerId, ShapeSummary, TableDefinition};
 use crate::{Error, LoadId, Result, Store};
 
 /// A block ends at about this much geometry, so that fetching one large shape decodes few others.
@@ -20,21 +21,30 @@ const BLOCK_SHAPE_BYTES: usize = 1 << 20;
 impl Store {
     /// Writes rows of `table`, of which there must be at least one, and syncs the files. They are
     /// garbage unless the returned fragment is committed.
+    ///
+    /// If the rows come with ids, the fragment lists those. It stores them if the rows are to keep
+    /// them, and otherwise is yet to be [numbered](crate::catalog::Catalog::number).
     pub fn write_fragment(
         &self,
         server: ServerId,
         load: LoadId,
         table: &TableDefinition,
         batches: Vec<RecordBatch>,
+        keeps_ids: bool,
     ) -> Result<Fragment> {
         let rows: usize = batches.iter().map(RecordBatch::num_rows).sum();
-        let columns = concatenate(batches, table.columns.len())?;
+        let mut columns = concatenate(batches, table.columns.len())?;
+        let given = columns.pop_if(|_| table.has_row_ids);
+        let column_bytes = columns.iter().map(|column| logical_bytes(column) as u64).collect();
+        let ids = given.as_ref().and_then(|ids| ids.as_primitive_opt::<UInt64Type>());
+        let ids: &[u64] = ids.map_or(&[], |ids| ids.values());
+        columns.extend(given.clone().filter(|_| keeps_ids));
         let spatial: Vec<(usize, SpatialColumn)> = (columns.iter().enumerate())
             .filter_map(|(position, column)| Some((position, SpatialColumn::new(column).ok()?)))
             .collect();
         let order = UInt32Array::from(match spatial.first() {
             Some((_, first)) => hilbert_order(&first.boxes()),
-            None => (0..rows as u32).collect(),
+            None => oldest_first(rows, ids),
         });
 
         let mut writer = BlockWriter::create(self, load, columns.iter().map(|c| c.data_type()))?;
@@ -74,21 +84,24 @@ impl Store {
             key_indexes
                 .insert(column, key_index::write(self, load, &reorder(&columns[column], &order)?)?);
         }
-        let column_bytes = columns.iter().map(|column| logical_bytes(column) as u64).collect();
         Ok(Fragment {
-            server,
-            is_replica: false,
-            data,
-            rows: rows as u64,
+            ids: RowIds::of(ids),
+            stores_ids: keeps_ids && table.has_row_ids,
             column_bytes,
             shapes,
             key_indexes,
-            region_indexes: Default::default(),
-            packs: Vec::new(),
-            blocks: Vec::new(),
             srids: mentioned_srids(&columns),
+            ..Fragment::new(server, data, rows as u64)
         })
     }
+}
+
+fn oldest_first(rows: usize, ids: &[u64]) -> Vec<u32> {
+    let mut order = Vec::from_iter(0..rows as u32);
+    if !ids.is_sorted() {
+        order.sort_by_key(|&row| ids[row as usize]);
+    }
+    order
 }
 
 /// One array per column. Each column's pieces are freed before the next is copied.

@@ -2,8 +2,12 @@
 
 mod access;
 mod answers;
+mod bank;
+mod chaos;
 mod coordinate_systems;
+pub(crate) mod copies;
 mod faults;
+mod loose;
 mod movement;
 mod operation;
 mod streams;

@@ -107,7 +107,7 @@ async fn a_panic_is_an_error_that_names_its_place_and_not_the_end_of_the_rows() 
         &Default::default(),
     );
     let mut config = SessionConfig::new();
-    node.admit(&mut config).unwrap();
+    node.admit(&mut config, COORDINATOR).unwrap();
     let context = Arc::new(TaskContext::default().with_session_config(config));
 
     let row = Arc::new(PlaceholderRowExec::new(Arc::new(arrow::datatypes::Schema::empty())));
@@ -120,9 +120,11 @@ async fn a_panic_is_an_error_that_names_its_place_and_not_the_end_of_the_rows() 
         query: Uuid::new_v4(),
         stage: 1,
         server: COORDINATOR,
+        host: COORDINATOR,
         url: "grpc://here".into(),
     };
-    let task = node.start(address.clone(), Uuid::nil(), task, &context).await.unwrap();
+    let task =
+        node.start(address.clone(), Uuid::nil(), Default::default(), task, &context).await.unwrap();
 
     let (mut lease, rows) = (task.lease(&node, context.clone()), node.open(&address, 0, context));
     let (failure, mut rows) = futures::join!(lease.next(), rows.collect::<Vec<_>>());

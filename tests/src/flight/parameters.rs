@@ -111,5 +111,25 @@ async fn misuse_is_refused() {
     ] {
         assert_fails(run(&client, sql, numbers([1])).await, wanted);
     }
-    assert_fails(run(&client, "SELECT $1", numbers([1, 2])).await, "only an INSERT");
+    assert_fails(
+        run(&client, "SELECT $1", numbers([1, 2])).await,
+        "only INSERT, UPDATE and DELETE",
+    );
+}
+
+#[tokio::test]
+async fn updates_and_deletes_run_for_each_row_of_parameters_and_commit_together() {
+    let served = Served::new().await;
+    let client = served.client().await;
+    client.execute("CREATE TABLE t AS SELECT value AS id, 0.0 AS x FROM range(5)").await.unwrap();
+    let update = client.prepare("UPDATE t SET x = $1 WHERE id = $2").await.unwrap();
+    let types =
+        Vec::from_iter(update.parameters().fields().iter().map(|it| it.data_type().clone()));
+    assert_eq!(types, [DataType::Float64, DataType::Int64]);
+
+    run(&client, "UPDATE t SET x = x + 1 WHERE id >= ?", numbers([2, 3, 3])).await.unwrap();
+    run(&client, "DELETE FROM t WHERE id = ?", numbers([0])).await.unwrap();
+    run(&client, "DELETE FROM t WHERE id = 4 / ?", numbers([1, 0])).await.unwrap_err();
+    let left = run(&client, "SELECT x FROM t WHERE id < ? ORDER BY id", numbers([9])).await;
+    assert_eq!(left.unwrap().concat(), ["0", "1", "3", "3"]);
 }

@@ -1,5 +1,6 @@
 //! Swath tables and composites, embedded and on three servers.
 
+mod changes;
 mod composites;
 mod loading;
 mod pruning;
@@ -25,7 +26,7 @@ async fn both(folder: &Path) -> ([Target; 2], Cluster) {
 
 /// Short passes at intervals along the orbits of two satellites, which take in both poles and the
 /// antimeridian, by day and by night.
-fn passes(count: i64, lines: u16) -> TempDir {
+pub(crate) fn passes(count: i64, lines: u16) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     for pass in 0..count {
         let which = (pass % 2) as usize;

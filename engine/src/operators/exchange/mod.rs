@@ -53,9 +53,11 @@ pub struct TaskAddress {
     pub query: Uuid,
     /// The stage, from 1.
     pub stage: usize,
-    /// The server.
+    /// The server whose share of the stage it is.
     pub server: ServerId,
-    /// Where the server listens. Each server knows the coordinator's address for itself.
+    /// The server that runs it, which is another only if that one is down.
+    pub host: ServerId,
+    /// Where the host listens. Each server knows the coordinator's address for itself.
     pub url: String,
 }
 
@@ -70,9 +72,6 @@ pub struct Counters {
 
 /// What carries streams between servers.
 pub trait Network: Debug + Send + Sync {
-    /// The number of this server.
-    fn here(&self) -> ServerId;
-
     /// The threads that operators run on.
     fn threads(&self) -> &Handle;
 
@@ -93,12 +92,33 @@ pub trait Network: Debug + Send + Sync {
 
 /// The session extension through which operators reach the [`Network`].
 #[derive(Debug, Clone)]
-pub struct NetworkAccess(pub Arc<dyn Network>);
+pub struct NetworkAccess {
+    /// This process's.
+    pub network: Arc<dyn Network>,
+    /// The server whose share the task does.
+    pub server: ServerId,
+}
 
-fn network(context: &TaskContext) -> Result<Arc<dyn Network>> {
-    let access = context.session_config().get_extension::<NetworkAccess>();
-    Ok(access
-        .ok_or_else(|| internal_datafusion_err!("rows are exchanged outside a cluster"))?
-        .0
-        .clone())
+impl NetworkAccess {
+    fn here(&self) -> ServerId {
+        self.server
+    }
+}
+
+impl std::ops::Deref for NetworkAccess {
+    type Target = dyn Network;
+
+    fn deref(&self) -> &Self::Target {
+        &*self.network
+    }
+}
+
+/// For a stream whose task lost its lease. If the query still runs, a connection has broken.
+fn cancelled() -> DataFusionError {
+    DataFusionError::IoError(std::io::Error::other("a task was cancelled"))
+}
+
+fn network(context: &TaskContext) -> Result<Arc<NetworkAccess>> {
+    let access = context.session_config().get_extension();
+    access.ok_or_else(|| internal_datafusion_err!("rows are exchanged outside a cluster"))
 }

@@ -7,7 +7,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::common::{Result, exec_datafusion_err, internal_datafusion_err};
+use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
@@ -18,7 +18,7 @@ use terrane_storage::catalog::ServerId;
 use tokio::sync::mpsc;
 
 use super::carried::batch_of;
-use super::{TaskAddress, network};
+use super::{TaskAddress, cancelled, network};
 use crate::operators::{Visitor, unordered};
 
 /// The tasks of one stage, as its consumers know them.
@@ -155,11 +155,7 @@ impl ExecutionPlan for ReceiveExec {
             |(mut queue, mut producers, schema)| async move {
                 while producers > 0 {
                     // A queue that closes early is never taken for the end of the rows.
-                    match queue
-                        .recv()
-                        .await
-                        .ok_or_else(|| exec_datafusion_err!("the query was cancelled"))??
-                    {
+                    match queue.recv().await.ok_or_else(cancelled)?? {
                         None => producers -= 1,
                         Some(batch) => {
                             let batch = batch_of(&schema, batch.columns(), batch.num_rows())?;

@@ -11,7 +11,7 @@ use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::physical_expr::PhysicalExprRef;
 use datafusion::physical_plan::repartition::REPARTITION_RANDOM_STATE;
 use serde::{Deserialize, Serialize};
-use terrane_adts::column::compact;
+use terrane_adts::column::{SpatialColumn, compact};
 use terrane_storage::catalog::{ServerId, Tiling, hash_buckets};
 
 use super::MergeVerdicts;
@@ -47,7 +47,14 @@ pub enum Route {
     Buckets(Vec<ServerId>),
     /// To every server with a tile that the first key's box touches, grown by the other keys.
     Tiles(Tiling, Search),
-    /// Likewise, within the distance that the second key gives. Without one, to all.
+    /// To the home of the one key's box, or else to the other servers with a tile that it touches.
+    Stored {
+        /// The table's.
+        tiling: Tiling,
+        /// Whether the rows are replicas.
+        is_away: bool,
+    },
+    /// To every server with a tile within the distance that the second key gives. Without one, to all.
     Within(Tiling),
     /// To the output that the one key numbers, counting the lanes of each consumer in turn.
     Chosen,
@@ -93,7 +100,7 @@ impl fmt::Display for Routing {
             Route::RoundRobin => "round_robin",
             Route::Broadcast => "broadcast",
             Route::Hash | Route::Buckets(_) => "hash",
-            Route::Tiles(..) => "tiles",
+            Route::Tiles(..) | Route::Stored { .. } => "tiles",
             Route::Within(_) => "tiles_within",
             Route::Chosen => "blocks",
             Route::Verdicts(_) => "row_id",
@@ -200,6 +207,20 @@ impl Router {
                 for (row, bounds) in Located::new(*search, &side, batch)?.boxes.iter().enumerate() {
                     tiling.grid.touching(bounds, &mut buckets);
                     buckets.iter().for_each(|&bucket| send(consumer[bucket], self.turn, row));
+                }
+            }
+            Route::Stored { tiling, is_away } => {
+                let consumer = self.consumers_of(&tiling.servers)?;
+                let boxes = SpatialColumn::new(&evaluate(&keys[0], batch)?).or_fail()?.boxes();
+                for (row, bounds) in boxes.iter().enumerate() {
+                    let home = tiling.grid.home(bounds).1;
+                    if *is_away {
+                        tiling.grid.touching(bounds, &mut buckets);
+                        let away = buckets.iter().filter(|&&bucket| bucket != home);
+                        away.for_each(|&bucket| send(consumer[bucket], self.turn, row));
+                    } else {
+                        send(consumer[home], self.turn, row);
+                    }
                 }
             }
             Route::Within(tiling) => {

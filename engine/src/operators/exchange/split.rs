@@ -11,7 +11,7 @@ use std::sync::{Arc, OnceLock};
 use arrow::array::RecordBatch;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::common::{DataFusionError, Result, exec_datafusion_err, internal_datafusion_err};
+use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::metrics::{
     Count, ExecutionPlanMetricsSet, Label, Metric, MetricBuilder, MetricValue, MetricsSet,
@@ -29,7 +29,7 @@ use tokio::sync::mpsc;
 
 use super::carried::carried_schema;
 use super::route::Router;
-use super::{Network, Receiving, Routing, network};
+use super::{NetworkAccess, Receiving, Routing, cancelled, network};
 use crate::operators::{Visitor, unordered};
 use crate::{CancelOnDrop, TileAccess};
 
@@ -64,10 +64,10 @@ struct Task {
 }
 
 /// Empties a task when its lease ends.
-struct Lease(Arc<Task>, Arc<dyn Network>);
+struct Lease(Arc<Task>, Arc<NetworkAccess>);
 
 impl Lease {
-    fn open(task: Arc<Task>, network: Arc<dyn Network>) -> Self {
+    fn open(task: Arc<Task>, network: Arc<NetworkAccess>) -> Self {
         network.counters().tasks.fetch_add(1, Relaxed);
         Self(task, network)
     }
@@ -185,10 +185,6 @@ impl SplitExec {
     }
 }
 
-fn cancelled() -> DataFusionError {
-    exec_datafusion_err!("the query was cancelled")
-}
-
 /// Pushes one partition of a stage into the queues.
 struct Pump {
     router: Router,
@@ -197,7 +193,7 @@ struct Pump {
     own_outputs: Vec<bool>,
     /// The rows that the stage gave, and the rows and bytes that left the server.
     counters: [Count; 3],
-    network: Arc<dyn Network>,
+    network: Arc<NetworkAccess>,
 }
 
 impl Pump {

@@ -32,7 +32,7 @@ use datafusion::physical_plan::{
 };
 use futures::{StreamExt, stream};
 use terrane_adts::column::holds_cubes;
-use terrane_storage::catalog::{Fragment, ServerId, Table, TableDefinition};
+use terrane_storage::catalog::{Declustering, Fragment, ServerId, Table, TableDefinition};
 
 pub use self::nearest::NearestRows;
 use self::rows::{PartitionRows, Turn};
@@ -102,11 +102,29 @@ impl TableScanExec {
         Self { fragments: fragments.cloned().collect(), ..self.clone() }
     }
 
-    /// The part of this scan that one server does.
-    pub fn on_server(&self, server: ServerId) -> Self {
-        let mut scan = self.clone();
+    /// The part of this scan that falls to one server, as `host` can do it: from its copies of that
+    /// server's files, or from its own rows of a replicated table. `None` if it has neither.
+    pub fn on_server(&self, server: ServerId, host: ServerId) -> Option<Self> {
+        let (mut scan, table) = (self.clone(), &self.table.definition);
         scan.fragments.retain(|fragment| fragment.server == server);
-        scan
+        if scan.fragments.is_empty() || table.holders(server).any(|holder| holder == host) {
+            return Some(scan);
+        }
+        let own = self.table.fragments.iter().filter(|fragment| fragment.server == host);
+        scan.fragments = own
+            .map(|it| {
+                let mut relabelled = Fragment::clone(it);
+                relabelled.server = server;
+                Arc::new(relabelled)
+            })
+            .collect();
+        matches!(&table.declustering, Declustering::Replication { servers } if servers.contains(&host))
+            .then_some(scan)
+    }
+
+    /// The name of its table.
+    pub fn table_name(&self) -> &str {
+        &self.name
     }
 
     /// Reads every fragment, replicas included.
@@ -120,7 +138,7 @@ impl TableScanExec {
     }
 
     pub(super) fn rows(&self) -> u64 {
-        self.fragments.iter().map(|fragment| fragment.rows).sum()
+        self.fragments.iter().map(|fragment| fragment.live_rows()).sum()
     }
 
     /// The table, with all its fragments.
@@ -142,7 +160,9 @@ impl TableScanExec {
             fragments.iter().filter(|_| has_tiles).flat_map(|f| &f.packs).map(|pack| pack.bytes);
         fragments
             .iter()
-            .flat_map(|f| self.projection.iter().map(|&column| f.column_bytes[column]))
+            .flat_map(|f| {
+                self.projection.iter().filter_map(|&column| f.column_bytes.get(column).copied())
+            })
             .chain(packs)
             .sum()
     }

@@ -174,10 +174,9 @@ impl NearestSearch {
         mask: Option<&BooleanBuffer>,
     ) -> Result<Option<RecordBatch>> {
         let range = reader.block_rows(block);
-        let mut rows = match mask {
-            Some(mask) => UInt32Array::from_iter_values(
-                mask.slice(range.start, range.len()).set_indices_u32(),
-            ),
+        let mask = mask.map(|mask| mask.slice(range.start, range.len()));
+        let mut rows = match reader.undeleted(block, range.clone(), mask).or_fail()? {
+            Some(mask) => UInt32Array::from_iter_values(mask.set_indices_u32()),
             None => UInt32Array::from_iter_values(0..range.len() as u32),
         };
         if rows.is_empty() {

@@ -105,8 +105,11 @@ impl PartitionRows {
         }
         Ok(Some(pieces.into_iter().filter_map(move |(block, rows)| {
             let mask = mask.as_ref().map(|mask| mask.slice(rows.start, rows.len()));
-            let is_wanted = mask.as_ref().is_none_or(|mask| mask.has_true());
-            is_wanted.then(|| self.read_piece(&reader, block, rows, mask))
+            match reader.undeleted(block, rows.clone(), mask).or_fail() {
+                Ok(Some(mask)) if !mask.has_true() => None,
+                Ok(mask) => Some(self.read_piece(&reader, block, rows, mask)),
+                Err(error) => Some(Err(error)),
+            }
         })))
     }
 

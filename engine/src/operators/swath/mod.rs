@@ -37,11 +37,12 @@ pub fn reading_column(
     let position = expression.downcast_ref::<Column>()?.index();
     match rows.downcast_ref::<ProjectionExec>() {
         Some(projection) => reading_column(projection.input(), &projection.expr()[position].expr),
-        None => Some(rows.downcast_ref::<ReadingsExec>()?.step().column(position)),
+        None => rows.downcast_ref::<ReadingsExec>()?.step().column(position),
     }
 }
 
-/// The readings of a swath table that pass all `filters`, and no others.
+/// The readings in a table's blocks that pass all `filters`, and no others. The columns are those
+/// of [`Readings::table_schema`].
 pub fn swath_scan(
     name: String,
     table: &Table,

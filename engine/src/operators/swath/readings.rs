@@ -1,8 +1,11 @@
 //! From blocks to the readings that a query wants.
 
+use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
-use arrow::array::{ArrayRef, AsArray, BooleanArray, NullArray, RecordBatch, RecordBatchOptions};
+use arrow::array::{
+    ArrayRef, AsArray, BooleanArray, NullArray, RecordBatch, RecordBatchOptions, UInt64Array,
+};
 use arrow::buffer::BooleanBuffer;
 use arrow::compute::filter_record_batch;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -13,7 +16,7 @@ use datafusion::physical_expr::{PhysicalExprRef, split_conjunction};
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use terrane_adts::swath::{Bands, Block, Column, Counts, Navigation};
-use terrane_storage::catalog::{BlockParts, BlockSummary};
+use terrane_storage::catalog::{BlockParts, BlockSummary, RowIds};
 
 use super::condition::{Condition, all};
 use super::rows::blocks_in;
@@ -43,11 +46,15 @@ struct Filter {
 }
 
 impl Readings {
-    /// All columns of a swath table.
+    /// The position of the column of row ids, which follows those of a reading.
+    pub const ROW_IDS: usize = Column::ALL.len();
+
+    /// All columns that blocks can give.
     pub fn table_schema() -> SchemaRef {
         static SCHEMA: LazyLock<SchemaRef> = LazyLock::new(|| {
             let field = |(name, column): (&str, Column)| Field::new(name, column.data_type(), true);
-            Arc::new(Schema::new(Column::ALL.map(field).to_vec()))
+            let ids = Field::new("$row", DataType::UInt64, true);
+            Arc::new(Schema::new(Vec::from_iter(Column::ALL.map(field).into_iter().chain([ids]))))
         });
         SCHEMA.clone()
     }
@@ -72,29 +79,32 @@ impl Readings {
     }
 
     /// What an output column is.
-    pub(super) fn column(&self, output: usize) -> Column {
-        Column::ALL[self.projection[output]].1
+    pub(super) fn column(&self, output: usize) -> Option<Column> {
+        Some(Column::ALL.get(self.projection[output])?.1)
     }
 
     /// Whether some reading of a block may be wanted.
     pub(super) fn may_use(&self, block: &BlockSummary) -> bool {
-        block.boxes().any(|rect| {
-            let verdicts =
-                self.filters.iter().map(|f| f.condition.on(block.satellite, block.time, &rect));
-            all(verdicts) != Some(false)
-        })
+        self.filters.is_empty()
+            || block.boxes().any(|rect| {
+                let verdicts =
+                    self.filters.iter().map(|f| f.condition.on(block.satellite, block.time, &rect));
+                all(verdicts) != Some(false)
+            })
     }
 
     /// The parts of each block that have to be read.
     pub(super) fn needs(&self) -> BlockParts<bool> {
         let used = || self.projection.iter().chain(self.filters.iter().flat_map(|f| &f.columns));
-        let needs = |bands| used().any(|&column| Column::ALL[column].1.bands() == Some(bands));
+        let used = || used().filter_map(|&column| Column::ALL.get(column));
+        let needs = |bands| used().any(|(_, column)| column.bands() == Some(bands));
         [true, needs(Bands::Solar), needs(Bands::Thermal)]
     }
 
     fn of_block(
         self,
         summary: &BlockSummary,
+        deleted: Option<RowIds>,
         [navigation, counts @ ..]: BlockParts<&[u8]>,
     ) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
         let counts = counts.into_iter().filter(|bytes| !bytes.is_empty()).map(Counts::decode);
@@ -103,9 +113,12 @@ impl Readings {
         let is_open =
             |&filter: &usize| self.filters[filter].condition.on_block(summary) != Some(true);
         let open = Vec::from_iter((0..self.filters.len()).filter(is_open));
-        let lines = block.navigation().lines().len();
+        let (lines, first_id) = (block.navigation().lines().len(), summary.first_id);
         Ok((0..lines).step_by(BATCH_LINES).filter_map(move |first| {
-            self.batch(&block, first..lines.min(first + BATCH_LINES), &open).transpose()
+            let lines = first..lines.min(first + BATCH_LINES);
+            let id = |line: usize| first_id + (line * block.navigation().pixels().len()) as u64;
+            let ids = id(lines.start)..id(lines.end);
+            self.batch(&block, lines, ids, deleted.as_ref(), &open).transpose()
         }))
     }
 
@@ -113,7 +126,9 @@ impl Readings {
     fn batch(
         &self,
         block: &Block,
-        lines: std::ops::Range<usize>,
+        lines: Range<usize>,
+        ids: Range<u64>,
+        deleted: Option<&RowIds>,
         open: &[usize],
     ) -> Result<Option<RecordBatch>> {
         let (navigation, open) = (block.navigation(), open.iter().map(|&at| &self.filters[at]));
@@ -127,12 +142,18 @@ impl Readings {
             let judge = |time, rect: &_| all(known.iter().map(|it| it.on(satellite, time, rect)));
             kept = readings.unrejected(&judge).or_fail()?;
         }
+        if let Some(deleted) = deleted {
+            kept = &kept & &deleted.lacks_range(ids.clone());
+        }
 
         let mut columns = [const { None::<ArrayRef> }; Column::ALL.len()];
         let mut compute = |position: usize| -> Result<ArrayRef> {
-            Ok(match &mut columns[position] {
-                Some(column) => column.clone(),
-                none => none.insert(readings.column(Column::ALL[position].1).or_fail()?).clone(),
+            Ok(match columns.get_mut(position) {
+                None => Arc::new(UInt64Array::from_iter_values(ids.clone())),
+                Some(Some(column)) => column.clone(),
+                Some(none) => {
+                    none.insert(readings.column(Column::ALL[position].1).or_fail()?).clone()
+                }
             })
         };
         for filter in open.filter(|filter| !filter.condition.is_exact()) {
@@ -184,7 +205,7 @@ impl Step for Readings {
     }
 
     fn details(&self) -> String {
-        let names = Vec::from_iter(self.projection.iter().map(|&column| Column::ALL[column].0));
+        let names = Vec::from_iter(self.schema.fields().iter().map(|field| field.name().as_str()));
         let filters = Vec::from_iter(self.filters.iter().map(|it| it.expression.to_string()));
         let filter = if filters.is_empty() { "" } else { ", filter=" };
         format!(": columns=[{}]{filter}{}", names.join(", "), filters.join(" AND "))
@@ -198,7 +219,9 @@ impl Step for Readings {
         let batches = input.map(move |blocks| -> Result<_> {
             let blocks = blocks?;
             let decoded = blocks_in(&blocks).map(|block| {
-                block.and_then(|(summary, parts)| self.clone().of_block(&summary, parts))
+                block.and_then(|(summary, deleted, parts)| {
+                    self.clone().of_block(&summary, deleted, parts)
+                })
             });
             Ok(stream::iter(decoded.collect::<Result<Vec<_>>>()?.into_iter().flatten()))
         });

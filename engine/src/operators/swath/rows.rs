@@ -6,7 +6,7 @@ use arrow::array::{Array, ArrayRef, AsArray, BinaryArray, RecordBatch, UInt32Arr
 use arrow::buffer::{Buffer, OffsetBuffer};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::Result;
-use terrane_storage::catalog::{BlockParts, BlockSummary};
+use terrane_storage::catalog::{BlockParts, BlockSummary, RowIds};
 
 use crate::OrFail;
 
@@ -21,14 +21,16 @@ pub fn block_schema() -> SchemaRef {
     SCHEMA.clone()
 }
 
-/// A batch of one block, whose parts are not copied. Those that are not needed are empty.
+/// A batch of one block, with its deleted readings. Its parts are not copied, and
+/// those that are not needed are empty.
 pub fn block_row(
     owner: u32,
     summary: &BlockSummary,
+    deleted: Option<&RowIds>,
     parts: BlockParts<Vec<u8>>,
 ) -> Result<RecordBatch> {
     let mut columns: Vec<ArrayRef> = vec![Arc::new(UInt32Array::from(vec![owner]))];
-    for bytes in std::iter::once(serde_json::to_vec(summary).or_fail()?).chain(parts) {
+    for bytes in std::iter::once(serde_json::to_vec(&(summary, deleted)).or_fail()?).chain(parts) {
         let offsets = OffsetBuffer::from_lengths([bytes.len()]);
         columns.push(Arc::new(BinaryArray::try_new(offsets, Buffer::from_vec(bytes), None)?));
     }
@@ -37,9 +39,10 @@ pub fn block_row(
 
 pub(super) fn blocks_in(
     batch: &RecordBatch,
-) -> impl Iterator<Item = Result<(BlockSummary, BlockParts<&[u8]>)>> {
+) -> impl Iterator<Item = Result<(BlockSummary, Option<RowIds>, BlockParts<&[u8]>)>> {
     (0..batch.column(0).len()).map(|row| {
         let bytes = |column: usize| batch.column(column).as_binary::<i32>().value(row);
-        Ok((serde_json::from_slice(bytes(1)).or_fail()?, [2, 3, 4].map(bytes)))
+        let (summary, deleted) = serde_json::from_slice(bytes(1)).or_fail()?;
+        Ok((summary, deleted, [2, 3, 4].map(bytes)))
     })
 }

@@ -1,6 +1,6 @@
 //! Reading the blocks that the index selects, ahead of the operators that use them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::sync::Arc;
 
@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 use terrane_adts::Rect;
 use terrane_adts::crs::WGS84;
 use terrane_adts::index::{Overlap, hilbert_order};
-use terrane_storage::catalog::{BlockParts, FileId, Piece, ServerId, SwathBlock, Table};
+use terrane_storage::catalog::{BlockParts, FileId, Piece, RowIds, ServerId, SwathBlock, Table};
 
 use super::{Readings, block_row, block_schema};
 use crate::operators::scan::Windows;
@@ -39,6 +39,8 @@ const LEAST_REGION_BLOCKS: usize = 64;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct BlockVisits {
     table: String,
+    /// The servers with further copies of each one's files.
+    mirrors: BTreeMap<ServerId, Vec<ServerId>>,
     stored_blocks: usize,
     needs: BlockParts<bool>,
     fragments: Vec<(ServerId, BlockParts<FileId>)>,
@@ -53,6 +55,8 @@ struct Visit {
     /// The thread that is to work on it, counting those of each server in turn.
     owner: usize,
     block: SwathBlock,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    deleted: Option<RowIds>,
 }
 
 impl BlockVisits {
@@ -60,7 +64,12 @@ impl BlockVisits {
         let (mut fragments, mut visits) = (Vec::new(), Vec::new());
         for fragment in table.primaries() {
             let wanted = fragment.blocks.iter().filter(|block| readings.may_use(&block.summary));
-            let visit = |block| Visit { fragment: fragments.len(), owner: 0, block };
+            let visit = |block: SwathBlock| {
+                let deleted = Some(&fragment.deleted).filter(|all| !all.is_empty());
+                let deleted = deleted.map(|all| all.within(block.summary.ids()));
+                let deleted = deleted.filter(|own| !own.is_empty());
+                Visit { fragment: fragments.len(), owner: 0, block, deleted }
+            };
             visits.extend(wanted.cloned().map(visit));
             fragments.extend(fragment.block_packs().map(|packs| (fragment.server, packs)));
         }
@@ -68,6 +77,7 @@ impl BlockVisits {
         let needs = readings.needs();
         Self {
             table: name,
+            mirrors: table.definition.mirrors.clone(),
             stored_blocks,
             needs,
             fragments,
@@ -113,9 +123,25 @@ impl BlockScanExec {
         blocks
     }
 
-    /// The part of this scan that one server does.
-    pub fn on_server(&self, server: ServerId) -> Self {
-        Self::new(self.keeping(|visit| self.blocks.server(visit) == server))
+    /// Whole blocks of a table for [`WriteBlocks`](super::WriteBlocks): each by its position among
+    /// all, with its owner.
+    pub fn moving(name: String, table: &Table, order: &[(usize, usize)]) -> Result<Self> {
+        let all = BlockVisits::new(name, table, &Readings::new(Vec::new(), Vec::new())?, 1);
+        let visits =
+            order.iter().map(|&(block, owner)| Visit { owner, ..all.visits[block].clone() });
+        Ok(Self::new(BlockVisits { visits: visits.collect(), needs: [true; 3], ..all }))
+    }
+
+    /// The part of this scan that falls to one server. `None` if `host` lacks its files.
+    pub fn on_server(&self, server: ServerId, host: ServerId) -> Option<Self> {
+        let share = self.keeping(|visit| self.blocks.server(visit) == server);
+        let is_mirror = share.mirrors.get(&server).is_some_and(|mirrors| mirrors.contains(&host));
+        (server == host || is_mirror || share.visits.is_empty()).then(|| Self::new(share))
+    }
+
+    /// The name of its table.
+    pub fn table_name(&self) -> &str {
+        &self.blocks.table
     }
 
     /// Without the blocks that lie wholly outside a box.
@@ -243,7 +269,12 @@ impl ExecutionPlan for BlockScanExec {
                 }
                 blocks_read.add(1);
                 if sender
-                    .blocking_send(block_row(visit.owner as u32, &visit.block.summary, parts))
+                    .blocking_send(block_row(
+                        visit.owner as u32,
+                        &visit.block.summary,
+                        visit.deleted.as_ref(),
+                        parts,
+                    ))
                     .is_err()
                 {
                     break;

@@ -9,6 +9,7 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
+use terrane_storage::catalog::ServerId;
 use terrane_storage::{LoadId, SwathWriter};
 
 use super::rows::blocks_in;
@@ -20,8 +21,13 @@ use crate::{LocalServer, OrFail};
 const FRAGMENT_BLOCKS: usize = 4096;
 
 /// Writes blocks, in their order, on the server where it runs, and describes the fragments.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct WriteBlocks(pub LoadId);
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct WriteBlocks {
+    /// The statement that the files belong to.
+    pub load: LoadId,
+    /// The servers that write, in order. A block's owner is a position among them.
+    pub servers: Vec<ServerId>,
+}
 
 impl Step for WriteBlocks {
     const NAME: &'static str = "WriteBlocksExec";
@@ -41,8 +47,8 @@ impl Step for WriteBlocks {
             let (mut fragments, mut open) = (Vec::new(), None);
             while let Some(batch) = input.try_next().await? {
                 for block in blocks_in(&batch) {
-                    let (summary, parts) = block?;
-                    let start = || SwathWriter::create(&server.store, self.0);
+                    let (summary, _, parts) = block?;
+                    let start = || SwathWriter::create(&server.store, self.load);
                     let mut writer = open.take().map_or_else(start, Ok).or_fail()?;
                     match writer.add(summary, parts).or_fail()? {
                         FRAGMENT_BLOCKS => fragments.push(writer.finish(server.id).or_fail()?),
