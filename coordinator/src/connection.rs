@@ -6,10 +6,12 @@
 use std::future::poll_fn;
 use std::sync::{Arc, Weak};
 
+use datafusion::common::DataFusionError;
 use futures::future::BoxFuture;
-use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
+use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
 use terrane_dataserver::classify;
 use terrane_engine::CancelOnDrop;
+use terrane_engine::operators::slices;
 use terrane_formats::FileAccess;
 
 use crate::coordinator::Coordinator;
@@ -18,6 +20,9 @@ use crate::session::{Block, Session};
 use crate::statements::{self, Description, Effect, Request};
 use crate::transaction::Transaction;
 use crate::{Outcome, Response, Result, Rows, maintenance};
+
+/// Whoever reads a result copies each row's values, even a shape that the rows share.
+const RESULT_BYTES: usize = 16 << 20;
 
 /// Clones share their settings and their transaction.
 #[derive(Debug, Clone)]
@@ -93,7 +98,11 @@ impl Connection {
             Effect::Done(status) => Outcome::Done(status),
             Effect::Rows(rows) => {
                 let schema = rows.schema();
-                let batches = compute.stream(rows).inspect(move |_| _ = &while_wanted);
+                let rows = rows.map_ok(|batch| {
+                    stream::iter(slices(batch, RESULT_BYTES)).map(Ok::<_, DataFusionError>)
+                });
+                let batches =
+                    compute.stream(rows.try_flatten()).inspect(move |_| _ = &while_wanted);
                 let rows =
                     query.guard(Rows::new(schema.clone(), batches.map_err(|e| classify(&e))));
                 Outcome::Rows(Rows::new(

@@ -13,6 +13,7 @@ use terrane_storage::Disk;
 use terrane_storage::catalog::{Catalog, Snapshot};
 use tokio::sync::RwLock;
 
+use crate::admission::Admission;
 use crate::garbage::Garbage;
 use crate::maintenance::Upkeep;
 use crate::queries::Queries;
@@ -31,6 +32,7 @@ pub(crate) struct Coordinator {
     pub(crate) planner: Planner,
     pub(crate) extensions: Extensions,
     pub(crate) garbage: Arc<Garbage>,
+    pub(crate) admission: Admission,
     pub(crate) queries: Queries,
     pub(crate) upkeep: Upkeep,
     /// Commits share this. A statement that must not be overtaken again has it alone.
@@ -78,6 +80,7 @@ impl Coordinator {
             planner,
             extensions,
             garbage: Arc::default(),
+            admission: Admission::default(),
             queries: Queries::default(),
             upkeep: Upkeep::default(),
             floor: Arc::default(),
@@ -99,6 +102,7 @@ fn planner(compute: &Compute, extensions: &Extensions) -> SessionState {
     options.sql_parser.dialect = Dialect::PostgreSQL;
     options.catalog.create_default_catalog_and_schema = false;
     options.execution.target_partitions = compute.threads();
+    compute.fit_to_pool(&mut options);
     options.optimizer.hash_join_inlist_pushdown_max_distinct_values = INDEX_JOIN_KEYS;
     options.optimizer.hash_join_inlist_pushdown_max_size = INDEX_JOIN_KEYS * 256;
     // No scan of ours gains from these.

@@ -22,6 +22,7 @@ use terrane_storage::catalog::Snapshot;
 use tokio::sync::OwnedRwLockWriteGuard;
 use uuid::Uuid;
 
+use crate::admission::admitted;
 use crate::coordinator::Coordinator;
 use crate::queries::Query;
 use crate::servers::Servers;
@@ -160,11 +161,24 @@ impl Execution {
         let mut planned =
             terrane_optimizer::plan(state, &self.with_subqueries_evaluated(query).await?).await?;
         planned.warnings.drain(..).for_each(|warning| self.warn(warning));
+        if self.coordinator.servers.fleet().is_none() {
+            planned.physical = terrane_optimizer::with_spilling(
+                planned.physical,
+                &*state.runtime_env().memory_pool,
+            )?;
+        }
         Ok(planned)
     }
 
     pub(crate) fn start(&self, plan: Arc<dyn ExecutionPlan>) -> Result<SendableRecordBatchStream> {
-        let rows = self.coordinator.servers.execute(plan, &self.snapshot, &self.state)?;
+        let (servers, snapshot) = (self.coordinator.servers.clone(), self.snapshot.clone());
+        let context = servers.context(&self.state)?;
+        let start = move |plan| servers.execute(plan, &snapshot, context.clone());
+        let rows = match self.floor {
+            // All commits would wait in the queue with it.
+            Some(_) => start(plan)?,
+            None => admitted(self.coordinator.clone(), self.query.clone(), plan, start)?,
+        };
         // Holding the transaction keeps its files from being deleted.
         let transaction = self.transaction.clone();
         Ok(Box::pin(RecordBatchStreamAdapter::new(

@@ -4,6 +4,7 @@
 //! (`sql::bind`), DataFusion and `terrane-optimizer` plan it, and data servers run it. One that
 //! writes has them write new files (`loading`), and its `transaction` ends with one commit of the catalog.
 
+mod admission;
 mod changes;
 mod cluster;
 mod connection;

@@ -81,6 +81,13 @@ impl Queries {
         Ok(query)
     }
 
+    /// Gives a test of whether any other statement has run beside the caller's since this call.
+    pub(crate) fn watch_for_company(&self) -> impl Fn(&Self) -> bool + use<> {
+        let (last_id, had_company) =
+            (self.last_id.load(Ordering::Relaxed), self.running.lock().len() > 1);
+        move |queries| had_company || queries.last_id.load(Ordering::Relaxed) != last_id
+    }
+
     /// Oldest first.
     pub(crate) fn list(&self) -> Vec<Arc<Query>> {
         let listed = Vec::from_iter(self.running.lock().values().cloned());

@@ -75,11 +75,11 @@ impl Servers {
         &self,
         plan: Arc<dyn ExecutionPlan>,
         snapshot: &Arc<Snapshot>,
-        state: &SessionState,
+        context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         match self {
-            Self::Embedded(_) => execute_stream(plan, self.context(state)?),
-            Self::Cluster(fleet) => fleet.execute(plan, snapshot, self.context(state)?),
+            Self::Embedded(_) => execute_stream(plan, context),
+            Self::Cluster(fleet) => fleet.execute(plan, snapshot, context),
         }
     }
 

@@ -8,8 +8,10 @@ use std::future::Future;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
+use datafusion::common::config::ConfigOptions;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::{DataFusionError, Result};
+use datafusion::execution::memory_pool::MemoryLimit;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use futures::{FutureExt, Stream, StreamExt, stream};
 use terrane_adts::cube;
@@ -69,6 +71,14 @@ impl Compute {
     /// The memory pool and the place for spilled data.
     pub fn environment(&self) -> &Arc<RuntimeEnv> {
         &self.environment
+    }
+
+    /// A sort sets memory aside on each thread for merging, which must not be most of a small pool.
+    pub fn fit_to_pool(&self, options: &mut ConfigOptions) {
+        if let MemoryLimit::Finite(limit) = self.environment.memory_pool.memory_limit() {
+            let reserved = &mut options.execution.sort_spill_reservation_bytes;
+            *reserved = (*reserved).min(limit / 8 / self.threads);
+        }
     }
 
     pub(crate) fn threads_handle(&self) -> &Handle {

@@ -36,7 +36,7 @@ pub fn classify(error: &DataFusionError) -> Error {
             let detail = detail.split_whitespace().collect::<Vec<_>>().join(" ");
             (
                 ErrorKind::OutOfMemory,
-                format!("the query needs more memory than the memory limit allows. {detail}"),
+                format!("the query needs more memory than --memory-limit allows. {detail}"),
             )
         }
         Internal(cause) => (ErrorKind::Bug, format!("internal error: {cause}")),

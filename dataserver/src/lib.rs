@@ -10,6 +10,7 @@ mod files;
 mod node;
 mod peers;
 mod planner;
+mod pool;
 mod resources;
 mod scratch;
 mod serve;

@@ -233,6 +233,7 @@ impl Node {
         let (server, reader) =
             (settings.share.server, self.reader_for(Some(settings.share.clone())));
         settings.apply(state.config_mut());
+        self.compute.fit_to_pool(state.config_mut().options_mut());
         self.admit(state.config_mut(), server)?;
         state.config_mut().options_mut().extensions.insert(TileAccess(reader));
         if let Some(data) = &*self.data.lock() {

@@ -4,9 +4,11 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use datafusion::common::Result;
-use datafusion::execution::memory_pool::{FairSpillPool, TrackConsumersPool};
+use datafusion::execution::memory_pool::TrackConsumersPool;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
+
+use crate::pool::Pool;
 
 /// Assumed where the system does not say how much memory it has.
 const FALLBACK_MEMORY: usize = 8 << 30;
@@ -16,7 +18,7 @@ const FALLBACK_MEMORY: usize = 8 << 30;
 pub struct Resources {
     /// The threads that run queries. By default, one for each core.
     pub threads: Option<NonZeroUsize>,
-    /// The bytes for operators and the cache together. By default, 80% of the machine's memory.
+    /// The bytes for operators and caches together. By default, 80% of the machine's memory.
     pub memory_limit: Option<usize>,
 }
 
@@ -28,18 +30,20 @@ impl Resources {
             .map_or(1, NonZeroUsize::get)
     }
 
-    fn memory(&self) -> usize {
+    /// The memory limit, or its default.
+    pub fn memory(&self) -> usize {
         self.memory_limit.unwrap_or_else(|| machine_memory() / 5 * 4)
     }
 
+    /// The two caches together never take more than three eighths.
     pub(crate) fn cache_bytes(&self) -> usize {
-        self.memory() / 4
+        (self.memory() / 4).min(self.memory() / 8 * 3 - self.tile_cache_bytes())
     }
 
     /// Tiles are large and quick to decode again, so their cache stays small on a big machine.
     /// Below the least, reading across the strips of a wide file would decode each many times.
     pub(crate) fn tile_cache_bytes(&self) -> usize {
-        (self.memory() / 8).clamp(96 << 20, 384 << 20)
+        (self.memory() / 8).clamp(96 << 20, 384 << 20).min(self.memory() / 4)
     }
 
     /// For the stripes of a search for regions, or of building its index.
@@ -49,7 +53,7 @@ impl Resources {
 
     /// The one pool that all operators of all queries account to.
     pub(crate) fn environment(&self) -> Result<Arc<RuntimeEnv>> {
-        let pool = FairSpillPool::new(self.memory() - self.cache_bytes());
+        let pool = Pool::new(self.memory() - self.cache_bytes() - self.tile_cache_bytes());
         let pool = TrackConsumersPool::new(pool, NonZeroUsize::MIN);
         let environment = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(pool)).build_arc()?;
         // DataFusion's own file operators would get round the limits on paths, if a plan had one.

@@ -6,6 +6,7 @@ mod outer_constants;
 mod physical;
 mod placement;
 mod sources;
+mod spilling;
 mod swath_source;
 mod yielding;
 
@@ -22,6 +23,7 @@ use datafusion::physical_plan::ExecutionPlan;
 pub use physical::CompositeStrategy;
 pub use placement::{JoinStrategy, Placement};
 pub use sources::{FileTable, StoredTable};
+pub use spilling::{is_hungry, with_spilling};
 
 /// Installs the rules, each in its place among DataFusion's own.
 pub fn with_rules(builder: SessionStateBuilder) -> SessionStateBuilder {

@@ -70,7 +70,7 @@ pub(crate) struct Limits {
     #[arg(long, value_name = "N", value_parser = thread_count)]
     threads: Option<NonZeroUsize>,
 
-    /// Memory for queries and the cache, such as 2GB or 1.5GiB [default: 80% of the machine's]
+    /// Memory for queries and caches, such as 2GB or 1.5GiB [default: 80% of the machine's]
     #[arg(long, value_name = "SIZE", value_parser = byte_count)]
     memory_limit: Option<usize>,
 }
@@ -80,10 +80,11 @@ impl Limits {
         Resources { threads: self.threads, memory_limit: self.memory_limit }
     }
 
-    /// The options that give another process the same limits.
-    pub(crate) fn to_arguments(&self) -> impl Iterator<Item = String> {
+    /// The options that give each of several processes these limits. They share the default memory.
+    pub(crate) fn to_arguments(&self, processes: usize) -> impl Iterator<Item = String> {
+        let memory = self.memory_limit.unwrap_or(self.resources().memory() / processes);
         let threads = self.threads.map(|count| format!("--threads={count}"));
-        threads.into_iter().chain(self.memory_limit.map(|bytes| format!("--memory-limit={bytes}")))
+        threads.into_iter().chain([format!("--memory-limit={memory}")])
     }
 }
 

@@ -30,6 +30,7 @@ use supervisor::OnInterrupt;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
+    hide_caught_panics();
     let (options, inputs) = Options::from_command_line();
     if let Some(command) = &options.server {
         return exit_code(server::run(command).map(|()| ExitCode::SUCCESS));
@@ -50,6 +51,16 @@ fn main() -> ExitCode {
         exit_code(outcome.map(|()| ExitCode::SUCCESS))
     });
     exit_code(outcome)
+}
+
+/// `redb` can panic on a damaged catalog, which storage catches and reports as the error that it is.
+fn hide_caught_panics() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| place.file().contains("/redb-")) {
+            report(panic);
+        }
+    }));
 }
 
 fn run_input(session: &mut Session, input: &Input) -> Result {

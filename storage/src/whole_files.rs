@@ -29,9 +29,9 @@ impl Tally {
         self.offset += piece.len() as u64;
     }
 
-    fn is_right(self) -> bool {
+    fn is_right(&self) -> bool {
         let expected = if self.file.id.is_pack { pack::RESIDUE } else { self.file.checksum };
-        self.offset == self.file.bytes && self.hasher.finalize() == expected
+        self.offset == self.file.bytes && self.hasher.clone().finalize() == expected
     }
 }
 

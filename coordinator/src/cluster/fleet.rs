@@ -14,7 +14,7 @@ use futures::{StreamExt, TryFutureExt, stream};
 use parking_lot::Mutex;
 use terrane_dataserver::control::{Activity, ToServer};
 use terrane_dataserver::{Node, StandIns, classify};
-use terrane_optimizer::Placement;
+use terrane_optimizer::{Placement, with_spilling};
 use terrane_storage::catalog::{Declustering, ServerId, Snapshot};
 
 use super::Query;
@@ -138,7 +138,8 @@ impl Fleet {
                 .map(|forced| *forced)
                 .unwrap_or_default(),
         };
-        Query::new(placement.place(plan)?, members, stand_ins)
+        let placed = with_spilling(placement.place(plan)?, &**context.memory_pool())?;
+        Query::new(placed, members, stand_ins)
     }
 
     /// Runs a plan, and starts it again if a server fails before it has given a row.

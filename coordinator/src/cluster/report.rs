@@ -82,7 +82,11 @@ pub(crate) fn describe(query: &Query, counted: &[(TaskAddress, MetricsSet)]) -> 
                 .next()
                 .is_some_and(|name| name.ends_with("Exec"));
             let all = &mut tasks.iter().map(|(_, metrics)| metrics);
-            let _ = match counts(all, &["output_rows", "blocks_read"], Some(position)) {
+            let _ = match counts(
+                all,
+                &["output_rows", "blocks_read", "spill_files", "bytes_spilled"],
+                Some(position),
+            ) {
                 counts if is_operator && !counts.is_empty() => {
                     writeln!(text, "  {line}, metrics=[{counts}]")
                 }

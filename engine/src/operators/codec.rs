@@ -23,8 +23,8 @@ use super::swath::{BlockVisits, Readings};
 use super::{
     Accumulate, BlockScanExec, CollectIds, CompositeExec, ConformExec, JoinSpec, MergeTiles,
     MergeVerdicts, NearestRows, Opaque, PerPartition, ReadingsExec, ReceiveExec, Route, Routing,
-    Sample, Search, Side, Sources, SpatialJoinExec, SplitExec, TableScanExec, Unnest, Write,
-    WriteBlocks, Yield, exactly,
+    Sample, Search, Side, Sources, SpatialJoinExec, SpillingJoinExec, SpillingSortExec, SplitExec,
+    TableScanExec, Unnest, Write, WriteBlocks, Yield, exactly,
 };
 use crate::{Conformer, OrFail};
 
@@ -88,6 +88,8 @@ enum Operator {
     Write(Write),
     Sample(Sample),
     CollectIds,
+    SpillingSort,
+    SpillingJoin,
     Opaque,
     Yield,
     Unnest(Unnest),
@@ -167,6 +169,10 @@ impl Encoder<'_> {
             Operator::Unnest(unnest.step().clone())
         } else if plan.is::<PerPartition<CollectIds>>() {
             Operator::CollectIds
+        } else if plan.is::<SpillingSortExec>() {
+            Operator::SpillingSort
+        } else if plan.is::<SpillingJoinExec>() {
+            Operator::SpillingJoin
         } else if plan.is::<PerPartition<Yield>>() {
             Operator::Yield
         } else if plan.is::<PerPartition<Opaque>>() {
@@ -365,6 +371,8 @@ impl Decoder<'_> {
             }
             Operator::MergeTiles(step) => Arc::new(PerPartition::new(input()?, step)),
             Operator::CollectIds => Arc::new(PerPartition::new(input()?, CollectIds)),
+            Operator::SpillingSort => Arc::new(SpillingSortExec::new(input()?)),
+            Operator::SpillingJoin => Arc::new(SpillingJoinExec::new(input()?)),
             Operator::Yield => Arc::new(PerPartition::new(input()?, Yield)),
             Operator::Unnest(step) => Arc::new(PerPartition::new(input()?, step)),
             Operator::Opaque => Arc::new(PerPartition::new(input()?, Opaque)),

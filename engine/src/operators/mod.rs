@@ -11,6 +11,7 @@ mod per_partition;
 mod sample;
 mod scan;
 mod spatial_test;
+mod spill;
 mod swath;
 mod unnest;
 mod write;
@@ -35,6 +36,7 @@ pub use sample::{Sample, sampled_positions};
 pub use scan::{NearestRows, TableScanExec, source_scan, uncast};
 pub(crate) use spatial_test::literal;
 pub use spatial_test::{SpatialTest, Test};
+pub use spill::{SpillingJoinExec, SpillingSortExec, slices};
 pub use swath::{
     BlockScanExec, Readings, ReadingsExec, WriteBlocks, block_row, block_schema, reading_column,
     swath_scan,

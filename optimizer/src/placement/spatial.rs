@@ -10,7 +10,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::common::{DataFusionError, JoinType, Result, plan_err};
+use datafusion::common::{DataFusionError, Result, plan_err};
 use datafusion::physical_expr::PhysicalExprRef;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use terrane_adts::index::Grid;
@@ -111,8 +111,7 @@ impl Placement {
             })
         };
         let build = input(uncollected(inputs[0]), &spec.build, spec.tracks_build_rows())?;
-        let tracks_probe = spec.keeps_lone_probe_rows() || spec.join_type == JoinType::RightSemi;
-        let probe = input(inputs[1], &spec.probe, tracks_probe)?;
+        let probe = input(inputs[1], &spec.probe, spec.tracks_probe_rows())?;
 
         let lanes = inputs[1].output_partitioning().partition_count();
         // What is above a join of one partition takes it to have all rows.

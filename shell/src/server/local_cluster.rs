@@ -78,6 +78,8 @@ async fn supervise(
     }
     let listen = args.listen.as_deref().unwrap_or(COORDINATOR_ADDRESS);
     let mut options: Vec<OsString> = vec!["--listen".into(), listen.into()];
+    let limits = || args.limits.to_arguments(servers + 1).map(OsString::from);
+    options.extend(limits());
     let current = [PathBuf::from(".")];
     for root in roots(if files.is_empty() { &current } else { files })? {
         options.extend(["--files".into(), root.into()]);
@@ -93,6 +95,7 @@ async fn supervise(
     let coordinator = format!("grpc://{host}:{}", bound.map_or(0, |bound| bound.port()));
     let options =
         ["--coordinator".into(), coordinator.into(), "--listen".into(), format!("{host}:0").into()];
+    let options = Vec::from_iter(options.into_iter().chain(limits()));
     // One after another, so that each server's number is its folder's.
     for number in 1..=servers {
         start(args, "dataserver", &server_name(number), &options, processes).await?;
@@ -123,7 +126,6 @@ async fn start(
     let mut child = Command::new(std::env::current_exe().map_err(failed)?)
         .args([kind, "--stop-with-stdin"])
         .args(options)
-        .args(args.limits.to_arguments())
         .args(args.security.to_arguments())
         .arg("--")
         .arg(args.folder.join(name))

@@ -101,7 +101,7 @@ impl FragileDisk {
         match files.plan {
             Some((Failure::PowerCut, at)) if number >= at => Err(io::Error::other("no power")),
             Some((Failure::Glitch, at)) if number == at => {
-                change(&mut files, number % 2 == 0);
+                change(&mut files, number.is_multiple_of(2));
                 Err(io::Error::other("a glitch"))
             }
             Some((Failure::FullDisk, at)) if number >= at && takes_space => {

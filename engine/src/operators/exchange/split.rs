@@ -12,6 +12,7 @@ use arrow::array::RecordBatch;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{Result, internal_datafusion_err};
+use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::metrics::{
     Count, ExecutionPlanMetricsSet, Label, Metric, MetricBuilder, MetricValue, MetricsSet,
@@ -54,14 +55,17 @@ pub struct SplitExec {
 #[derive(Debug)]
 struct Task {
     stage: Mutex<Option<Arc<dyn ExecutionPlan>>>,
-    senders: Mutex<Vec<mpsc::Sender<RecordBatch>>>,
-    receivers: Mutex<Vec<Option<mpsc::Receiver<RecordBatch>>>>,
+    senders: Mutex<Vec<mpsc::Sender<Queued>>>,
+    receivers: Mutex<Vec<Option<mpsc::Receiver<Queued>>>>,
     /// Set before the queues close, unless the task is cancelled.
     outcome: OnceLock<Result<()>>,
     metrics: ExecutionPlanMetricsSet,
     /// Reads the cells of the task's rasters and arrays.
     tiles: Mutex<Option<CancelOnDrop>>,
 }
+
+/// A queue is short, so its batches never wait for memory. They leave less for operators that can spill.
+type Queued = (RecordBatch, MemoryReservation);
 
 /// Empties a task when its lease ends.
 struct Lease(Arc<Task>, Arc<NetworkAccess>);
@@ -125,6 +129,7 @@ impl SplitExec {
         let queues = std::mem::take(&mut *self.task.senders.lock());
         let counter = |name| MetricBuilder::new(&self.task.metrics).global_counter(name);
         let counters = ["rows_out", "rows_sent", "bytes_sent"].map(counter);
+        let memory = MemoryConsumer::new("shuffle").register(context.memory_pool());
         let pumps = (0..stage.output_partitioning().partition_count()).map(|partition| {
             let pump = Pump {
                 router: Router::new(
@@ -140,6 +145,7 @@ impl SplitExec {
                     .flat_map(|&to| vec![to == network.here(); self.routing.lanes])
                     .collect(),
                 queues: queues.clone(),
+                memory: memory.new_empty(),
                 counters: counters.clone(),
                 network: network.clone(),
             };
@@ -176,7 +182,7 @@ impl SplitExec {
         let batches = stream::try_unfold(state, |(mut queue, task, network)| async move {
             match (queue.recv().await, task.outcome.get()) {
                 (_, Some(Err(error))) => Err(network.export(error)),
-                (Some(batch), _) => Ok(Some((batch, (queue, task, network)))),
+                (Some((batch, _)), _) => Ok(Some((batch, (queue, task, network)))),
                 (None, Some(Ok(()))) => Ok(None),
                 (None, None) => Err(network.export(&cancelled())),
             }
@@ -188,7 +194,8 @@ impl SplitExec {
 /// Pushes one partition of a stage into the queues.
 struct Pump {
     router: Router,
-    queues: Vec<mpsc::Sender<RecordBatch>>,
+    queues: Vec<mpsc::Sender<Queued>>,
+    memory: MemoryReservation,
     /// Which outputs are read on this same server.
     own_outputs: Vec<bool>,
     /// The rows that the stage gave, and the rows and bytes that left the server.
@@ -205,18 +212,20 @@ impl Pump {
             rows_out.add(batch.num_rows());
             for (output, piece) in self.router.split(&batch)? {
                 self.network.counters().rows_pushed.fetch_add(piece.num_rows() as u64, Relaxed);
+                let sizes = piece
+                    .columns()
+                    .iter()
+                    .map(|c| logical_bytes(c).min(c.get_buffer_memory_size()));
+                let bytes = sizes.sum();
                 if !self.own_outputs[output] {
                     rows_sent.add(piece.num_rows());
-                    bytes_sent.add(
-                        piece
-                            .columns()
-                            .iter()
-                            .map(|c| logical_bytes(c).min(c.get_buffer_memory_size()))
-                            .sum(),
-                    );
+                    bytes_sent.add(bytes);
                 }
                 // A consumer that has all it needs has closed its queue.
-                let _ = self.queues[output].send(piece).await;
+                if let Ok(place) = self.queues[output].reserve().await {
+                    self.memory.grow(bytes);
+                    place.send((piece, self.memory.split(bytes)));
+                }
             }
         }
         Ok(())
@@ -265,12 +274,14 @@ impl ExecutionPlan for SplitExec {
         }
     }
 
-    /// The task's own counters, and the rows and blocks of each of its operators.
+    /// The task's own counters, and the rows, blocks and spills of each of its operators.
     fn metrics(&self) -> Option<MetricsSet> {
         let (mut all, mut position) = (self.task.metrics.clone_inner(), 0);
         let walked = self.stage().ok()?.apply(|operator| {
             for metric in operator.metrics().iter().flat_map(MetricsSet::iter) {
-                if let name @ ("output_rows" | "blocks_read") = metric.value().name() {
+                if let name @ ("output_rows" | "blocks_read" | "spill_files" | "bytes_spilled") =
+                    metric.value().name()
+                {
                     all.push(labelled(name, metric.value().as_usize(), OPERATOR_LABEL, position));
                 }
             }

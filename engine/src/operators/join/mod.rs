@@ -7,6 +7,7 @@
 //!
 //! Each partition pairs its probe rows with build rows and notes which rows found a partner. Lone
 //! probe rows are known at the end of their batch, and lone build rows when the last partition ends.
+//! A build input that does not fit is `partitioned` on disk.
 
 mod atlas;
 mod build;
@@ -14,6 +15,7 @@ mod keys;
 mod narrowing;
 mod nearest;
 mod neighbours;
+mod partitioned;
 mod passing;
 mod probe;
 mod spec;
@@ -22,6 +24,7 @@ mod stream;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
+use arrow::compute::concat_batches;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{DataFusionError, JoinType, Result, Statistics};
 use datafusion::execution::memory_pool::MemoryConsumer;
@@ -39,14 +42,24 @@ use datafusion::physical_plan::{
 use futures::future::{BoxFuture, Shared};
 use futures::{FutureExt, TryFutureExt};
 
-use self::build::BuildSide;
+use self::build::{BuildSide, INDEX_BYTES_PER_ROW};
+use self::partitioned::Partitioned;
 pub use self::spec::{Consumer, JoinSpec, Ranks, Search, Side};
 pub(super) use self::spec::{Located, evaluate};
 use self::stream::JoinStream;
 use super::Test;
+use super::spill::{Held, SpillFile, allowance, slices};
 use crate::LocalServer;
 
-type SharedBuild = Shared<BoxFuture<'static, Result<Arc<BuildSide>, Arc<DataFusionError>>>>;
+type SharedBuild = Shared<BoxFuture<'static, Result<Built, Arc<DataFusionError>>>>;
+
+const SPILLED_BYTES: usize = 1 << 20;
+
+#[derive(Debug, Clone)]
+enum Built {
+    Memory(Arc<BuildSide>),
+    Disk(Arc<Partitioned>),
+}
 
 /// Joins two inputs by place, for every join type.
 #[derive(Debug)]
@@ -93,18 +106,59 @@ impl SpatialJoinExec {
 
     fn shared_build(&self, context: &Arc<TaskContext>) -> SharedBuild {
         let start = || {
-            let (input, spec, context) = (self.build.clone(), self.spec.clone(), context.clone());
-            let partitions = self.properties.partitioning.partition_count();
-            let build = async move {
-                let memory = MemoryConsumer::new("spatial join").register(context.memory_pool());
-                let server = LocalServer::of(&context).ok().map(|server| server.id);
-                BuildSide::collect(&spec, input.execute(0, context)?, partitions, server, memory)
-                    .await
-            };
-            build.map_ok(Arc::new).map_err(Arc::new).boxed().shared()
+            let (inputs, metrics) =
+                ([self.build.clone(), self.probe.clone()], self.metrics.clone());
+            build(self.spec.clone(), inputs, context.clone(), metrics)
+                .map_err(Arc::new)
+                .boxed()
+                .shared()
         };
         self.built.get_or_init(start).clone()
     }
+}
+
+async fn build(
+    spec: Arc<JoinSpec>,
+    [input, probe]: [Arc<dyn ExecutionPlan>; 2],
+    context: Arc<TaskContext>,
+    metrics: ExecutionPlanMetricsSet,
+) -> Result<Built> {
+    // Nothing above a k-nearest join could choose among what several chunks offer.
+    let can_spill = !matches!(spec.search, Search::KNearest(_));
+    let name = if can_spill { "spatial join" } else { "k-nearest join" };
+    let memory = MemoryConsumer::new(name).register(context.memory_pool());
+    let server = LocalServer::of(&context).ok().map(|server| server.id);
+    let share = spec
+        .tiling
+        .as_ref()
+        .map(|it| (it.grid.clone(), it.servers.iter().position(|&s| Some(s) == server)));
+    let limits = (can_spill.then(|| allowance(&context)), INDEX_BYTES_PER_ROW);
+    let whole =
+        match Held::collect(input.execute(0, context.clone())?, &memory, limits, &metrics).await? {
+            Held::Disk(whole) => whole,
+            Held::Memory(batches) => {
+                let batch = concat_batches(&input.schema(), &batches)?;
+                drop(batches);
+                let (partitions, shares) =
+                    (probe.output_partitioning().partition_count(), Vec::from_iter(share.clone()));
+                match BuildSide::new(
+                    &spec,
+                    batch.clone(),
+                    partitions,
+                    shares,
+                    Some(memory.split(memory.size())),
+                ) {
+                    // The rows fit, but not with their index.
+                    Err(DataFusionError::ResourcesExhausted(_)) if can_spill => {}
+                    built => return built.map(|side| Built::Memory(Arc::new(side))),
+                }
+                let whole = SpillFile::create(input.schema(), 1, &metrics)?;
+                slices(batch, SPILLED_BYTES).try_for_each(|slice| whole.write(0, &slice))?;
+                whole
+            }
+        };
+    let partitioned = Partitioned::write(spec, whole, &probe, share, (&context, memory, &metrics));
+    Ok(Built::Disk(Arc::new(partitioned.await?)))
 }
 
 impl DisplayAs for SpatialJoinExec {
@@ -212,14 +266,14 @@ impl ExecutionPlan for SpatialJoinExec {
             (self.shared_build(&context), self.probe.clone(), self.spec.clone());
         let metrics = BaselineMetrics::new(&self.metrics, partition);
         let start = async move {
-            let build = build.await.map_err(DataFusionError::Shared)?;
             let batch_size = context.session_config().batch_size();
+            let build = match build.await.map_err(DataFusionError::Shared)? {
+                Built::Memory(build) => build,
+                Built::Disk(partitioned) => return Ok(partitioned.rows(batch_size, metrics)),
+            };
             let input = probe
                 .execute(partition, narrowing::probe_context(&spec, &build, &probe, context))?;
-            let join = JoinStream::new(spec, build, input, batch_size, metrics);
-            Ok(futures::stream::try_unfold(join, |mut join| async move {
-                Ok(join.next_batch().await?.map(|batch| (batch, join)))
-            }))
+            Ok(JoinStream::new(spec, build, input, batch_size, metrics).batches())
         };
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), start.try_flatten_stream())))
     }

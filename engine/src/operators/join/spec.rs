@@ -119,6 +119,11 @@ impl JoinSpec {
         matches!(self.join_type, Left | Full | LeftSemi | LeftAnti | LeftMark)
     }
 
+    /// Whether it depends on which probe rows did.
+    pub fn tracks_probe_rows(&self) -> bool {
+        self.keeps_lone_probe_rows() || self.join_type == JoinType::RightSemi
+    }
+
     /// Whether pairs come out, as opposed to rows of one side.
     pub fn emits_pairs(&self) -> bool {
         self.join_type == JoinType::Inner || self.join_type.is_outer()

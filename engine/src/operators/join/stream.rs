@@ -7,15 +7,18 @@ use arrow::array::RecordBatch;
 use datafusion::common::{JoinSide, JoinType, Result};
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::metrics::{BaselineMetrics, RecordOutput};
-use futures::TryStreamExt;
-use terrane_adts::column::{GeometryColumn, compact};
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt, stream};
+use terrane_adts::column::GeometryColumn;
 
 use super::build::BuildSide;
 use super::nearest::{NearestSearch, nearest_pairs};
+use super::partitioned::Matches;
 use super::passing::PassingPairs;
 use super::probe::{Pairs, Picks, Probe};
 use super::spec::{Consumer, JoinSpec, Search};
 use crate::OrFail;
+use crate::operators::spill::compacted;
 
 /// About the most bytes of shapes in a batch that will be copied.
 const COPIED_BYTES: usize = 4 << 20;
@@ -27,6 +30,8 @@ pub(super) struct JoinStream {
     batch_size: usize,
     metrics: BaselineMetrics,
     phase: Phase,
+    /// Set if these are not all the rows, so that which have no partner is not yet known.
+    matches: Option<Arc<Matches>>,
 }
 
 enum Phase {
@@ -53,10 +58,21 @@ impl JoinStream {
         batch_size: usize,
         metrics: BaselineMetrics,
     ) -> Self {
-        Self { spec, build, input, batch_size, metrics, phase: Phase::Fetching }
+        Self { spec, build, input, batch_size, metrics, phase: Phase::Fetching, matches: None }
     }
 
-    pub(super) async fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+    pub(super) fn noting_in(self, matches: Arc<Matches>) -> Self {
+        Self { matches: Some(matches), ..self }
+    }
+
+    pub(super) fn batches(self) -> BoxStream<'static, Result<RecordBatch>> {
+        let batches = stream::try_unfold(self, |mut join| async move {
+            Ok(join.next_batch().await?.map(|batch| (batch, join)))
+        });
+        batches.boxed()
+    }
+
+    async fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
         loop {
             let fetched = match self.phase {
                 Phase::Done => return Ok(None),
@@ -91,6 +107,14 @@ impl JoinStream {
             }
             (Phase::Probing(probing), _) if probing.has_more() => {
                 return probing.step(spec, build, self.batch_size);
+            }
+            (Phase::Probing(probing), _) if let Some(matches) = &self.matches => {
+                matches.note(1, &probing.probe.batch, probing.probe.matched.iter().copied());
+                (None, Phase::Fetching)
+            }
+            (Phase::Closing(_), _) if let Some(matches) = &self.matches => {
+                matches.note(0, &build.batch, build.matched.iter().map(|flag| flag.load(Relaxed)));
+                (None, Phase::Done)
             }
             (Phase::Probing(probing), _) => {
                 let (rows, marks) =
@@ -184,7 +208,7 @@ impl Probing {
 }
 
 /// The left rows that a join reports once it knows which have partners, and their marks.
-fn reported(
+pub(super) fn reported(
     join_type: JoinType,
     first_row: usize,
     matched: impl Iterator<Item = bool> + Clone,
@@ -202,14 +226,11 @@ fn reported(
     (rows.map(|(row, _)| row).collect::<Vec<_>>().into(), marks)
 }
 
-fn gather_any(spec: &JoinSpec, picks: &Picks<'_>) -> Result<Option<RecordBatch>> {
+pub(super) fn gather_any(spec: &JoinSpec, picks: &Picks<'_>) -> Result<Option<RecordBatch>> {
     let has_rows = picks.build.iter().chain(&picks.probe).any(|(_, rows)| !rows.is_empty());
     if !has_rows {
         return Ok(None);
     }
     let batch = picks.gather(&spec.columns, &spec.schema)?;
-    if spec.consumer != Consumer::Holds || batch.num_columns() == 0 {
-        return Ok(Some(batch));
-    }
-    Ok(Some(RecordBatch::try_new(batch.schema(), batch.columns().iter().map(compact).collect())?))
+    Ok(Some(if spec.consumer == Consumer::Holds { compacted(&batch)? } else { batch }))
 }

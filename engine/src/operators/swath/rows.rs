@@ -37,9 +37,10 @@ pub fn block_row(
     Ok(RecordBatch::try_new(block_schema(), columns)?)
 }
 
-pub(super) fn blocks_in(
-    batch: &RecordBatch,
-) -> impl Iterator<Item = Result<(BlockSummary, Option<RowIds>, BlockParts<&[u8]>)>> {
+/// A block, its deleted readings, and its parts.
+type BlockRow<'a> = (BlockSummary, Option<RowIds>, BlockParts<&'a [u8]>);
+
+pub(super) fn blocks_in(batch: &RecordBatch) -> impl Iterator<Item = Result<BlockRow<'_>>> {
     (0..batch.column(0).len()).map(|row| {
         let bytes = |column: usize| batch.column(column).as_binary::<i32>().value(row);
         let (summary, deleted) = serde_json::from_slice(bytes(1)).or_fail()?;
