@@ -72,6 +72,13 @@ impl NdArray {
                 "a rotated raster has no coordinates along its rows: use ST_Resample first",
             ));
         };
+        // An array lists its coordinates, where a raster only has their step.
+        const MAX_COORDINATES: usize = 1 << 24;
+        if width.max(height) > MAX_COORDINATES {
+            return Err(Error::invalid(format!(
+                "a raster of more than {MAX_COORDINATES} rows or columns cannot become an array"
+            )));
+        }
         let kind = Cube::common_kind(raster.bands());
         let layers = raster
             .bands()

@@ -18,6 +18,8 @@ const MAX_CELLS: usize = 1 << 40;
 const MAX_TILE_CELLS: usize = 1 << 30;
 /// Evaluation recurses once for each operation.
 const MAX_DEPTH: usize = 200;
+/// And it visits a shared input once for each use, so a short value could take for ever.
+const MAX_STEPS: usize = 1 << 24;
 
 /// Cells along any number of dimensions, computed when they are read.
 #[derive(Debug, Serialize, Deserialize)]
@@ -30,6 +32,8 @@ pub struct Cube {
     pub(crate) inputs: Vec<Arc<Cube>>,
     #[serde(skip)]
     depth: usize,
+    #[serde(skip)]
+    steps: usize,
 }
 
 /// The order of the variants is part of the stored format, in which only the first four occur.
@@ -88,12 +92,13 @@ impl Cube {
         op: Op,
         inputs: Vec<Arc<Self>>,
     ) -> Result<Arc<Self>> {
-        Self { shape, cell_type, nodata, op, inputs: Vec::new(), depth: 0 }.over(inputs)
+        Self { shape, cell_type, nodata, op, inputs: Vec::new(), depth: 0, steps: 0 }.over(inputs)
     }
 
     /// Checks all that evaluation relies on, because a client can send any bytes as a value.
     pub(super) fn over(mut self, inputs: Vec<Arc<Self>>) -> Result<Arc<Self>> {
         self.depth = 1 + inputs.iter().map(|input| input.depth).max().unwrap_or(0);
+        self.steps = 1 + inputs.iter().map(|input| input.steps).sum::<usize>();
         self.inputs = inputs;
         if self.shape.len() > MAX_DIMENSIONS || !is_at_most(&self.shape, MAX_CELLS) {
             return Err(Error::invalid(format!(
@@ -104,6 +109,11 @@ impl Cube {
         if self.depth > MAX_DEPTH {
             return Err(Error::invalid(format!(
                 "more than {MAX_DEPTH} operations are stacked on one value: store a step in a table"
+            )));
+        }
+        if self.steps > MAX_STEPS {
+            return Err(Error::invalid(format!(
+                "one value needs more than {MAX_STEPS} operations: store a step in a table"
             )));
         }
         if self.is_consistent() { Ok(Arc::new(self)) } else { Err(super::encoding::malformed()) }

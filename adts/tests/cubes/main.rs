@@ -240,3 +240,11 @@ fn a_forged_value_is_refused_or_read_but_never_panics() {
     }
     assert!((1..20_000).contains(&accepted));
 }
+
+#[test]
+fn a_value_that_doubles_its_work_at_each_step_is_refused_early() {
+    let cells = Block::new(Cells::U8(vec![1]), None);
+    let one = raster(Cube::inline(vec![1, 1], cells, None).unwrap(), 0.0);
+    let doubled = (0..60).try_fold(one, |it, _| Raster::map_algebra(&[&it, &it], "b1 + b2"));
+    assert!(doubled.unwrap_err().to_string().contains("more than 16777216 operations"));
+}

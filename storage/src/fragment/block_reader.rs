@@ -2,6 +2,7 @@
 
 use std::io::ErrorKind;
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 
 use arrow::array::ArrayRef;
@@ -17,7 +18,7 @@ use parquet::file::reader::{ChunkReader, Length};
 
 use terrane_adts::column::packed_points;
 
-use super::block_writer::stored_schema;
+use super::block_writer::{BLOCK_ROWS, stored_schema};
 use super::layout::{Extent, LAYOUT_KEY, Layout, VERSION_KEY, reinterpret};
 
 use super::spatial_index::SpatialIndex;
@@ -73,11 +74,22 @@ impl BlockReader {
         let array = self.file.store.cache.get_or_load(key, || {
             let extent = self.footer.layout.blocks[block][column];
             let piece = Piece { offset: extent.0, bytes: self.file.read(extent)? };
-            let array = self.decode(piece, block, column).map_err(|e| self.file.corrupt(e))?;
+            // Parquet's decoders panic at some malformed pages.
+            let decoded = catch_unwind(AssertUnwindSafe(|| self.decode(piece, block, column)));
+            let decoded = decoded.map_err(|_| self.corrupt("a block cannot be decoded"))?;
+            let array = decoded.map_err(|error| self.corrupt(error))?;
+            if array.len() != self.block_rows(block).len() {
+                return Err(self.corrupt("a block lacks rows"));
+            }
             let bytes = array.get_array_memory_size();
             Ok(packed_points(&array).unwrap_or((array, bytes)))
         })?;
         Ok(ArrayRef::clone(&array))
+    }
+
+    /// The error for something in the file that has the right checksum, but makes no sense.
+    pub(super) fn corrupt(&self, cause: impl std::fmt::Display) -> Error {
+        self.file.corrupt(cause)
     }
 
     fn decode(
@@ -103,8 +115,8 @@ impl BlockReader {
         self.file.store.cache.get_or_load(key, || {
             let damaged = || self.file.corrupt("an R-tree is missing or malformed");
             let extent = self.footer.layout.spatial_indexes.get(&column).ok_or_else(damaged)?;
-            let index = SpatialIndex::from_bytes(&self.file.read(*extent)?).ok_or_else(damaged)?;
-            Ok((index, extent.1))
+            let index = SpatialIndex::from_bytes(&self.file.read(*extent)?, self.rows());
+            Ok((index.ok_or_else(damaged)?, extent.1))
         })
     }
 }
@@ -132,6 +144,9 @@ impl LazyFile {
                 self.handle.get_or_init(|| opened)
             }
         };
+        if offset.saturating_add(length as u64) > self.stored.bytes {
+            return Err(self.corrupt("its footer points beyond its end"));
+        }
         let mut bytes = vec![0; length];
         handle.read_at(offset, &mut bytes).map_err(failure)?;
         if crc32fast::hash(&bytes) != checksum {
@@ -153,8 +168,16 @@ impl LazyFile {
         };
         let version = entry(VERSION_KEY)?.parse().map_err(|error| self.corrupt(error))?;
         check_version(&self.store.disk.describe(&id.name()), version)?;
-        let layout = serde_json::from_str(entry(LAYOUT_KEY)?).map_err(|e| self.corrupt(e))?;
+        let layout: Layout =
+            serde_json::from_str(entry(LAYOUT_KEY)?).map_err(|e| self.corrupt(e))?;
 
+        let is_block = |rows: i64| (1..=BLOCK_ROWS as i64).contains(&rows);
+        if layout.blocks.len() != metadata.num_row_groups()
+            || layout.blocks.iter().any(|columns| columns.len() != types.len())
+            || !metadata.row_groups().iter().all(|block| is_block(block.num_rows()))
+        {
+            return Err(self.corrupt("its footer does not describe its blocks"));
+        }
         let mut row_starts = vec![0];
         for block in metadata.row_groups() {
             row_starts.push(row_starts[row_starts.len() - 1] + block.num_rows() as usize);

@@ -48,6 +48,10 @@ pub(super) fn select(
 ) -> Result<BooleanBuffer> {
     let index =
         BlockReader::open(store, file, || vec![ranges.lows.data_type().clone(), DataType::UInt32])?;
+    let damaged = || index.corrupt("it is no index of its fragment");
+    if (0..index.block_count()).any(|block| index.block_rows(block).start != block * BLOCK_ROWS) {
+        return Err(damaged());
+    }
     let mut mask = BooleanBufferBuilder::new(rows);
     mask.append_n(rows, false);
     for range in 0..ranges.lows.len() {
@@ -63,6 +67,9 @@ pub(super) fn select(
             let (numbers, held) = (index.column(block, ROWS)?, index.block_rows(block));
             let wanted = start.max(held.start) - held.start..end.min(held.end) - held.start;
             for &row in &numbers.as_primitive::<UInt32Type>().values()[wanted] {
+                if row as usize >= rows {
+                    return Err(damaged());
+                }
                 mask.set_bit(row as usize, true);
             }
         }

@@ -56,7 +56,8 @@ impl SpatialIndex {
         bytes
     }
 
-    pub(super) fn from_bytes(bytes: &[u8]) -> Option<Self> {
+    /// `None` unless it is an index of this many rows.
+    pub(super) fn from_bytes(bytes: &[u8], all_rows: usize) -> Option<Self> {
         let (run, rest) = bytes.split_first_chunk()?;
         let (count, rest) = rest.split_first_chunk()?;
         let (rows, tree) = rest.split_at_checked(u32::from_le_bytes(*count) as usize * 4)?;
@@ -64,7 +65,15 @@ impl SpatialIndex {
             0 => Leaves::Rows(rows.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect()),
             run => Leaves::Runs(run as usize),
         };
-        Some(Self { tree: RTree::from_bytes(tree), leaves })
+        let tree = RTree::from_bytes(tree);
+        let (leaf_count, is_within) = match &leaves {
+            Leaves::Runs(run) => (all_rows.div_ceil(*run), true),
+            Leaves::Rows(named) => {
+                let last = named.iter().max().map_or(0, |&row| row as usize + 1);
+                (all_rows, named.len() == all_rows && last <= all_rows)
+            }
+        };
+        (is_within && tree.leaves().len() == leaf_count).then_some(Self { tree, leaves })
     }
 
     /// Visits the rows of each leaf, as [`RTree::nearest_by`] does the leaves. The last range may

@@ -43,19 +43,28 @@ impl Mask {
         Self { words: row.words.repeat(rows), ..row }
     }
 
+    /// `None` if the position is beyond the stripe.
     #[inline(always)]
-    pub(super) fn set(&mut self, position: usize) {
-        self.words[position / 64] |= 1 << (position % 64);
+    pub(super) fn set(&mut self, position: usize) -> Option<()> {
+        self.words.get_mut(position / 64).map(|word| *word |= 1 << (position % 64))
     }
 
+    /// Likewise.
     #[inline(always)]
-    pub(super) fn set_all(&mut self, positions: Range<usize>) {
+    pub(super) fn set_all(&mut self, positions: Range<usize>) -> Option<()> {
         let (skipped, count) = (positions.start % 64, positions.len());
         if (1..=64 - skipped).contains(&count) {
-            self.words[positions.start / 64] |= low_bits(count) << skipped;
+            self.words.get_mut(positions.start / 64).map(|word| *word |= low_bits(count) << skipped)
         } else {
-            spanned(positions).for_each(|(word, bits)| self.words[word] |= bits);
+            spanned(positions)
+                .try_for_each(|(at, bits)| self.words.get_mut(at).map(|it| *it |= bits))
         }
+    }
+
+    /// Whether the bits after each row's last cell are clear.
+    pub(super) fn is_within(&self, width: usize) -> bool {
+        let ends = self.words.chunks(self.stride / 64).filter_map(<[u64]>::last);
+        ends.fold(0, |all, end| all | end) >> (width % 64) == 0
     }
 
     fn lines(

@@ -22,7 +22,7 @@ pub(super) struct Leaf {
 }
 
 fn width([low, high]: Bounds) -> usize {
-    width_of(high - low)
+    width_of(high.wrapping_sub(low))
 }
 
 impl Leaf {
@@ -80,9 +80,9 @@ pub(super) fn write(leaves: &[Leaf]) -> (Vec<u8>, Vec<Bounds>) {
     (page, bounds)
 }
 
-/// Sets the cells of a page that pass all tests.
+/// Sets the cells of a page that pass all tests. `None` if it is malformed.
 #[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+popcnt"))]
-pub(super) fn paint(page: &[u8], bounds: &[Bounds], tests: &[Test], mask: &mut Mask) {
+pub(super) fn paint(page: &[u8], bounds: &[Bounds], tests: &[Test], mask: &mut Mask) -> Option<()> {
     // Where each band's bounds lie in a record, their width, and what they are counted from.
     let mut record_size = 8;
     let fields = SmallVec::<[_; 8]>::from_iter(bounds.iter().map(|&band| {
@@ -91,20 +91,25 @@ pub(super) fn paint(page: &[u8], bounds: &[Bounds], tests: &[Test], mask: &mut M
     }));
     let mut chosen = SmallVec::<[u64; 16]>::new();
     let mut columns = SmallVec::<[usize; 8]>::from_elem(0, bounds.len());
-    for record in (0..usize::from(page[0])).map(|leaf| &page[1 + leaf * record_size..]) {
+    let leaves = usize::from(*page.first()?);
+    page.get(1 + leaves * record_size + PADDING.len() - 1)?;
+    for record in (0..leaves).map(|leaf| &page[1 + leaf * record_size..]) {
         let own = |band: usize| {
             let (at, width, base) = fields[band];
-            [base + number_at(record, at, width), base + number_at(record, at + width, width)]
+            let code = |at| base.wrapping_add(number_at(record, at, width).unwrap_or(0));
+            [code(at), code(at + width)]
         };
         if tests.iter().fold(false, |any, test| any | test.excludes(own(test.band))) {
             continue;
         }
         let (mut offset, count) =
-            (number_at(record, 0, 4) as usize, number_at(record, 4, 4) as usize);
+            (number_at(record, 0, 4)? as usize, number_at(record, 4, 4)? as usize);
         for (band, column) in columns.iter_mut().enumerate() {
             *column = offset;
             offset += count * width(own(band));
         }
+        // A segment takes a bit at least.
+        let segments = page.get(offset..).filter(|rest| count <= 8 * rest.len())?;
         chosen.clear();
         for test in tests {
             let bounds = own(test.band);
@@ -115,7 +120,7 @@ pub(super) fn paint(page: &[u8], bounds: &[Bounds], tests: &[Test], mask: &mut M
                 chosen.extend((0..count).step_by(64).map(|first| low_bits(count - first)));
             }
             let low = test.codes[0].saturating_sub(bounds[0]);
-            let span = test.codes[1].min(bounds[1]) - bounds[0] - low;
+            let span = test.codes[1].min(bounds[1]).checked_sub(bounds[0])?.checked_sub(low)?;
             let column = &page[columns[test.band]..];
             macro_rules! keep {
                 ($type:ty) => {
@@ -131,6 +136,7 @@ pub(super) fn paint(page: &[u8], bounds: &[Bounds], tests: &[Test], mask: &mut M
                 _ => keep!(u64),
             }
         }
-        segments::paint(&page[offset..], count, (!chosen.is_empty()).then_some(&chosen), mask);
+        segments::paint(segments, count, (!chosen.is_empty()).then_some(&chosen), mask)?;
     }
+    Some(())
 }

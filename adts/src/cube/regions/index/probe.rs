@@ -6,13 +6,14 @@ use std::sync::Arc;
 
 use super::tree::{Found, Test, Tree};
 use super::{Entry, IndexRef, page, segments};
-use crate::Result;
 use crate::cube::cache::Key;
 use crate::cube::regions::codes::codes_within;
-use crate::cube::regions::mask::Mask;
+use crate::cube::regions::mask::{Mask, stride};
 use crate::cube::regions::ranges::Condition;
+use crate::cube::regions::search::MAX_POSITIONS;
 use crate::cube::tile_map::{Address, Extent};
 use crate::cube::{Op, PackId, Reader, decode};
+use crate::{Error, Result};
 
 /// Rough nanoseconds, for each segment of a node inside the window and of one across its edge.
 const INSIDE_COST: f64 = 0.8;
@@ -33,6 +34,10 @@ pub(in crate::cube::regions) struct Probe {
     /// `None` if a range holds no value of its band's type.
     tests: Option<Vec<Test>>,
     height: usize,
+}
+
+fn damaged() -> Error {
+    Error::Damaged("an index of regions is malformed".into())
 }
 
 fn tile_map_of(condition: &Condition) -> Option<Address> {
@@ -70,6 +75,10 @@ impl Reader {
                     continue;
                 }
                 let Some(entry) = self.directory(index)?.get(&map).cloned() else { continue };
+                let most_rows = MAX_POSITIONS / stride(conditions[0].band.shape[1]);
+                if !(1..=most_rows).contains(&entry.stripe_rows) {
+                    return Err(damaged());
+                }
                 let tests = conditions.iter().filter_map(|condition| {
                     let band = entry.position(condition)?;
                     let codes = codes_within(condition.band.cell_type, condition.range);
@@ -121,7 +130,8 @@ impl Probe {
         let tree = reader.resources.cache.get_or_load(Key::Index(address), || {
             let (tree, _): (Tree, _) = decode(&reader.fetch(&[address])?.concat())?;
             let bytes = tree.heap_bytes() + 256;
-            Ok((Arc::new(tree), bytes))
+            let is_sound = tree.is_sound(self.entry.bands.len());
+            is_sound.then(|| (Arc::new(tree), bytes)).ok_or_else(damaged)
         })?;
         let found = tree.search(tests);
         Ok((!found.is_empty()).then_some((tree, found)))
@@ -170,16 +180,19 @@ impl Probe {
         if self.pack.server == reader.host.here() {
             for found in found {
                 let Extent { offset, length, checksum } = extent(found);
-                paint(found, &reader.host.read_index(&self.pack, offset, length, checksum)?);
+                let bytes = reader.host.read_index(&self.pack, offset, length, checksum)?;
+                paint(found, &bytes).ok_or_else(damaged)?;
             }
         } else {
             for some in found.chunks(PULLED_TOGETHER) {
                 let addresses =
                     some.iter().map(|&one| Address { pack: self.pack, extent: extent(one) });
                 let pulled = reader.fetch(&Vec::from_iter(addresses))?;
-                some.iter().zip(pulled).for_each(|(&found, bytes)| paint(found, &bytes));
+                let painted =
+                    some.iter().zip(pulled).try_for_each(|(&it, bytes)| paint(it, &bytes));
+                painted.ok_or_else(damaged)?;
             }
         }
-        Ok(Some(mask))
+        if mask.is_within(width) { Ok(Some(mask)) } else { Err(damaged()) }
     }
 }

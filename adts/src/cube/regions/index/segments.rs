@@ -19,9 +19,9 @@ pub(super) fn width_of(greatest: u64) -> usize {
 
 /// The little-endian number of `width` bytes at an offset.
 #[inline(always)]
-pub(super) fn number_at(bytes: &[u8], offset: usize, width: usize) -> u64 {
-    let eight = bytes[offset..offset + 8].try_into().map_or(0, u64::from_le_bytes);
-    eight & ((1_u128 << (8 * width)) - 1) as u64
+pub(super) fn number_at(bytes: &[u8], offset: usize, width: usize) -> Option<u64> {
+    let eight = u64::from_le_bytes(bytes.get(offset..offset + 8)?.try_into().ok()?);
+    Some(eight & ((1_u128 << (8 * width)) - 1) as u64)
 }
 
 pub(super) fn write_numbers(out: &mut Vec<u8>, numbers: impl Iterator<Item = u64>, width: usize) {
@@ -54,7 +54,7 @@ pub(super) fn write(out: &mut Vec<u8>, segments: &[[u32; 2]], is_packed: bool) {
     for (number, start) in starts.enumerate() {
         let (low_at, high_at) = (number * low_bits, (start >> low_bits) as usize + number);
         let low = (start & ((1 << low_bits) - 1)) << (low_at % 8);
-        let merged = number_at(out, lows + low_at / 8, 8) | low;
+        let merged = number_at(out, lows + low_at / 8, 8).unwrap_or(0) | low;
         out[lows + low_at / 8..][..8].copy_from_slice(&merged.to_le_bytes());
         out[highs + high_at / 8] |= 1 << (high_at % 8);
     }
@@ -62,16 +62,23 @@ pub(super) fn write(out: &mut Vec<u8>, segments: &[[u32; 2]], is_packed: bool) {
 }
 
 /// Sets the cells of `count` segments in a mask, or of those that have their bit in `chosen`.
+/// `None` if the bytes are malformed.
 #[inline(always)]
-pub(super) fn paint(bytes: &[u8], count: usize, chosen: Option<&[u64]>, mask: &mut Mask) {
-    let (width, low_bits) = (usize::from(bytes[0]), bytes[1]);
-    let (lengths, starts) = (&bytes[2..], &bytes[2 + count * width..]);
+pub(super) fn paint(
+    bytes: &[u8],
+    count: usize,
+    chosen: Option<&[u64]>,
+    mask: &mut Mask,
+) -> Option<()> {
+    let &[width @ ..=4, low_bits @ (..32 | PLAIN), ref lengths @ ..] = bytes else { return None };
+    let width = usize::from(width);
+    let starts = lengths.get(count * width..)?;
     if width == 0 {
         return each_start(starts, low_bits, count, chosen, |_, start| mask.set(start));
     }
     each_start(starts, low_bits, count, chosen, |number, start| {
-        mask.set_all(start..start + 1 + number_at(lengths, number * width, width) as usize);
-    });
+        mask.set_all(start..start + 1 + number_at(lengths, number * width, width)? as usize)
+    })
 }
 
 #[inline(always)]
@@ -80,40 +87,41 @@ fn each_start(
     low_bits: u8,
     count: usize,
     chosen: Option<&[u64]>,
-    mut paint: impl FnMut(usize, usize),
-) {
+    mut paint: impl FnMut(usize, usize) -> Option<()>,
+) -> Option<()> {
     if low_bits == PLAIN {
-        let start = |number: usize| number_at(starts, number * PLAIN_BYTES, PLAIN_BYTES) as usize;
+        let start = |number: usize| number_at(starts, number * PLAIN_BYTES, PLAIN_BYTES);
         let Some(chosen) = chosen else {
             for number in 0..count {
-                paint(number, start(number));
+                paint(number, start(number)? as usize)?;
             }
-            return;
+            return Some(());
         };
         for (word, mut bits) in chosen.iter().copied().enumerate() {
             while bits != 0 {
                 let number = word * 64 + bits.trailing_zeros() as usize;
-                paint(number, start(number));
+                paint(number, start(number)? as usize)?;
                 bits &= bits - 1;
             }
         }
-        return;
+        return Some(());
     }
     let low_bits = usize::from(low_bits);
-    let highs = &starts[(count * low_bits).div_ceil(8)..];
+    let highs = starts.get((count * low_bits).div_ceil(8)..)?;
     let (mut number, mut word) = (0, 0);
     while number < count {
-        let mut bits = number_at(highs, word * 8, 8);
+        let mut bits = number_at(highs, word * 8, 8)?;
         while bits != 0 && number < count {
             if chosen.is_none_or(|chosen| chosen[number / 64] >> (number % 64) & 1 == 1) {
                 let (high, at) =
                     (word * 64 + bits.trailing_zeros() as usize - number, number * low_bits);
                 let low =
-                    (number_at(starts, at / 8, 8) >> (at % 8)) as usize & ((1 << low_bits) - 1);
-                paint(number, high << low_bits | low);
+                    (number_at(starts, at / 8, 8)? >> (at % 8)) as usize & ((1 << low_bits) - 1);
+                paint(number, high << low_bits | low)?;
             }
             (number, bits) = (number + 1, bits & (bits - 1));
         }
         word += 1;
     }
+    Some(())
 }

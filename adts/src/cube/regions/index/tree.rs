@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::cube::tile_map::Extent;
 
+/// More levels than the pages of any stripe need.
+const MAX_HEIGHT: u8 = 8;
+
 /// The least and the greatest code in one band.
 pub(super) type Bounds = [u64; 2];
 
@@ -69,6 +72,26 @@ pub(super) struct Found {
 }
 
 impl Tree {
+    /// Whether a search of it stays within its lists, and ends soon.
+    pub(super) fn is_sound(&self, bands: usize) -> bool {
+        let (mut heights, mut adopted) = (Vec::<u8>::new(), 0);
+        let mut fits = |(number, Node { children, merged, .. }): (usize, &Node)| {
+            let height = if children.is_empty() {
+                (number < self.pages.len()).then_some(0)
+            } else {
+                // Each node has one parent, which comes after it.
+                let is_own = std::mem::replace(&mut adopted, children.end) <= children.start;
+                let below = heights.get(children.start as usize..children.end as usize);
+                below.filter(|_| is_own).and_then(|below| below.iter().max()).map(|it| it + 1)
+            };
+            heights.extend(height);
+            height.is_some_and(|height| height <= MAX_HEIGHT)
+                && merged.is_none_or(|place| (place as usize) < self.merged.len())
+        };
+        self.bounds.len() == self.nodes.len() * bands
+            && self.nodes.iter().enumerate().all(&mut fits)
+    }
+
     pub(super) fn bounds_of(&self, node: usize) -> &[Bounds] {
         let bands = self.bounds.len() / self.nodes.len();
         &self.bounds[node * bands..][..bands]
