@@ -127,6 +127,14 @@ impl Database {
         Ok(Response { outcome, warnings })
     }
 
+    /// Plans a statement without running it or opening a file, for the fuzzer.
+    #[doc(hidden)]
+    pub async fn check_sql(&self, sql: &str) -> Result<()> {
+        crate::sql::parse_with_parameters(sql).map_err(|error| classify(&error))?;
+        let coordinator = self.connection.coordinator.clone();
+        Connection::new(coordinator, FileAccess::Under(Vec::new())).describe(sql).await.map(drop)
+    }
+
     /// Answers Arrow Flight SQL clients until the port fails. Each has settings of its own, and
     /// its SQL may touch only `files`. Dropping the future closes the port, but not the connections
     /// that were made.

@@ -13,6 +13,7 @@ mod examples;
 mod extensions;
 mod files;
 mod flight;
+mod fuzzing;
 mod geography;
 mod harness;
 mod indexes;
