@@ -145,7 +145,8 @@ impl Client {
 
     /// Fetches the cells of some rows and columns, counted from 0, of a raster from a result. Each
     /// band of the answer has its [`inline_cells`](terrane_adts::cube::Cube::inline_cells). This
-    /// works for as long as the tables and files that the raster came from are there.
+    /// works until the raster's file is gone or its row is changed or vacuumed, and always within the
+    /// transaction that read it.
     pub async fn fetch_window(
         &self,
         raster: &Raster,

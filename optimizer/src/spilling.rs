@@ -7,9 +7,10 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::execution::memory_pool::{MemoryLimit, MemoryPool};
 use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
+use datafusion::physical_plan::windows::WindowAggExec;
 use datafusion::physical_plan::{ExecutionPlan, StatisticsArgs, StatisticsContext};
 use terrane_adts::column::is_geometry;
-use terrane_engine::operators::{SpillingJoinExec, SpillingSortExec};
+use terrane_engine::operators::{HoldWindow, PerPartition, SpillingJoinExec, SpillingSortExec};
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -41,8 +42,8 @@ pub fn is_hungry(plan: &Plan, pool: &dyn MemoryPool) -> Result<bool> {
     Ok(plan.exists(holds_rows)? && is_large(plan, pool)?)
 }
 
-/// Lets DataFusion's hash joins spill, and its sorts do so safely, where they may have to. It comes
-/// after placement, which knows neither operator.
+/// Lets DataFusion's hash joins spill, and its sorts do so safely, where they may have to, and charges
+/// its windows to the pool. It comes after placement, which knows none of these operators.
 pub fn with_spilling(plan: Plan, pool: &dyn MemoryPool) -> Result<Plan> {
     let has_shapes = |it: &Plan| it.schema().fields().iter().any(|it| is_geometry(it.data_type()));
     let repeats_rows = |it: &Plan| Ok(it.name().contains("Join") || it.name() == "UnnestExec");
@@ -58,6 +59,10 @@ pub fn with_spilling(plan: Plan, pool: &dyn MemoryPool) -> Result<Plan> {
                     || is_large(&operator, pool)?)
             {
                 Transformed::yes(Arc::new(SpillingSortExec::new(operator)) as Plan)
+            } else if operator.is::<WindowAggExec>() {
+                operator.map_children(|rows| {
+                    Ok(Transformed::yes(Arc::new(PerPartition::new(rows, HoldWindow)) as Plan))
+                })?
             } else {
                 Transformed::no(operator)
             },

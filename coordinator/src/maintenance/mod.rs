@@ -45,6 +45,7 @@ pub(crate) async fn run(execution: &mut Execution, statement: Maintenance) -> Re
         Maintenance::Check => "CHECK DATABASE",
         Maintenance::Backup(_) => "BACKUP",
         Maintenance::Rebalance | Maintenance::Drain(_) => "ALTER CLUSTER",
+        Maintenance::SetOptions(..) => "ALTER TABLE",
     };
     if execution.transaction.mode != Mode::OneStatement {
         return Err(bad_query(format!("{command} cannot run inside a transaction")));
@@ -54,6 +55,9 @@ pub(crate) async fn run(execution: &mut Execution, statement: Maintenance) -> Re
         Maintenance::Check => return check::check(&execution.coordinator).await.map(|()| command),
         Maintenance::Backup(path) => {
             return backup::backup(execution, &path).await.map(|()| command);
+        }
+        Maintenance::SetOptions(table, options) => {
+            rebalance::set_copies(execution, &table, &options).await?
         }
         Maintenance::Rebalance => rebalance::rebalance(execution).await?,
         Maintenance::Drain(server) => rebalance::drain(execution, server).await?,

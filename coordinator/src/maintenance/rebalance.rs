@@ -1,20 +1,23 @@
-//! `ALTER CLUSTER`: deciding which servers have a duty, and where that puts each table.
+//! `ALTER CLUSTER` and `SET (copies = n)`: which servers have a duty, and where that puts each table.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use datafusion::common::Result;
+use datafusion::sql::sqlparser::ast::ObjectName;
 use terrane_dataserver::{bad_query, classify};
 use terrane_engine::OrFail;
 use terrane_storage::catalog::{Declustering, Duty, ServerId, Snapshot, Table, TableDefinition};
 use uuid::Uuid;
 
 use super::relocate::relocate;
+use crate::changes::stored_table;
 use crate::coordinator::Coordinator;
 use crate::execution::Execution;
 use crate::loading::{choose_mirrors, scan};
 use crate::servers::server_ids;
-use crate::statements::fitted_grid;
+use crate::sql::{CopyOptions, table_name};
+use crate::statements::{apply_options, fitted_grid};
 use crate::{Error, ErrorKind};
 
 /// A drain goes over the tables this often at most, for those that open transactions add meanwhile.
@@ -64,6 +67,25 @@ pub(super) async fn drain(execution: &mut Execution, server: u64) -> Result<()> 
     }
     let message = format!("older transactions keep writing to server {server}: drain it again");
     Err(Error::new(ErrorKind::Conflict, message)).or_fail()
+}
+
+pub(super) async fn set_copies(
+    execution: &mut Execution,
+    name: &ObjectName,
+    options: &CopyOptions,
+) -> Result<()> {
+    if !matches!(&options[..], [(option, _)] if option == "copies") {
+        return Err(bad_query("a table's one option that can change is copies: SET (copies = 2)"));
+    }
+    let name = table_name(name)?;
+    let id = stored_table(&execution.snapshot, &name)?.definition.id;
+    let _alone = execution.coordinator.upkeep.of(id).lock_owned().await;
+    execution.renew();
+    let was = execution.snapshot.table_by_id(id).map(|(_, table)| table.definition.clone());
+    let was = was.ok_or_else(|| bad_query(format!("table {name} does not exist")))?;
+    let mut wanted = TableDefinition::clone(&was);
+    apply_options(execution, &mut wanted, options)?;
+    relocate(execution, &was, Arc::new(wanted), false).await
 }
 
 fn set_duties(coordinator: &Coordinator, duty: impl Fn(ServerId, Duty) -> Duty) -> Result<()> {

@@ -10,6 +10,7 @@ mod dialect;
 mod from_functions;
 mod limits;
 mod literals;
+mod maintenance;
 mod named_arguments;
 mod operators;
 mod output_names;
@@ -18,6 +19,7 @@ mod parse;
 mod relations;
 mod respell;
 mod rewrite;
+mod row_in;
 mod scope;
 mod set_functions;
 mod stored_functions;
@@ -28,14 +30,14 @@ pub(crate) use by_type::ByType;
 pub(crate) use callable::check_callable;
 pub(crate) use column_types::{declared_column, declared_srids, output_columns, provider};
 pub(crate) use literals::{cast, decimal, number_text, read_as_bytes};
+pub(crate) use maintenance::Maintenance;
 pub(crate) use operators::SpatialOperators;
 pub(crate) use parameters::{
     as_parameter, bind_parameters, infer_parameter_types, parameter_name, parse_with_parameters,
     visit_parameters_in,
 };
 pub(crate) use parse::{
-    Copy, CopyOptions, CreateTable, DeclusterBy, Maintenance, Statement, parse, parse_expression,
-    parse_query,
+    Copy, CopyOptions, CreateTable, DeclusterBy, Statement, parse, parse_expression, parse_query,
 };
 pub(crate) use relations::Relations;
 pub(crate) use scope::find_column;

@@ -11,6 +11,7 @@ use terrane_dataserver::bad_query;
 
 use super::ast::{identifier, option_value};
 use super::dialect::{read, tokenize};
+use super::maintenance::{Maintenance, maintenance};
 
 pub(crate) enum Statement {
     /// Only spaces and comments.
@@ -22,15 +23,6 @@ pub(crate) enum Statement {
     /// The id of a running statement.
     Cancel(u64),
     Standard(Box<ast::Statement>),
-}
-
-pub(crate) enum Maintenance {
-    /// These tables, or all.
-    Vacuum(Vec<ObjectName>),
-    Check,
-    Backup(String),
-    Rebalance,
-    Drain(u64),
 }
 
 pub(crate) struct CreateTable {
@@ -138,33 +130,6 @@ fn with_inside_insert(mut statement: ast::Statement) -> ast::Statement {
     statement
 }
 
-fn maintenance(parser: &mut Parser) -> Result<Option<Maintenance>> {
-    use Keyword::{ALTER, CLUSTER, DATABASE, TO};
-    Ok(Some(if word(parser, "vacuum") {
-        // PostgreSQL's options ask for nothing that is not done anyway.
-        while word(parser, "full") || word(parser, "analyze") {}
-        let has_names = matches!(parser.peek_token().token, Token::Word(_));
-        let names =
-            has_names.then(|| parser.parse_comma_separated(|it| it.parse_object_name(false)));
-        Maintenance::Vacuum(names.transpose()?.unwrap_or_default())
-    } else if word(parser, "check") {
-        parser.expect_keyword(DATABASE).map(|_| Maintenance::Check)?
-    } else if word(parser, "backup") {
-        word(parser, "database");
-        parser.expect_keyword(TO)?;
-        Maintenance::Backup(path(parser)?)
-    } else if !parser.parse_keywords(&[ALTER, CLUSTER]) {
-        return Ok(None);
-    } else if word(parser, "rebalance") {
-        Maintenance::Rebalance
-    } else if word(parser, "drain") {
-        word(parser, "server");
-        Maintenance::Drain(parser.parse_literal_uint()?)
-    } else {
-        parser.expected("REBALANCE, or DRAIN and a server's number", parser.peek_token())?
-    }))
-}
-
 /// `CREATE [OR REPLACE] [SWATH] TABLE`
 fn create_table_words(parser: &mut Parser) -> std::result::Result<(bool, bool), ParserError> {
     parser.expect_keyword(Keyword::CREATE)?;
@@ -204,7 +169,7 @@ fn create_table(parser: &mut Parser, or_replace: bool, is_swath: bool) -> Result
 }
 
 /// Consumes a word, which need not be a keyword of `sqlparser`'s.
-fn word(parser: &mut Parser, wanted: &str) -> bool {
+pub(super) fn word(parser: &mut Parser, wanted: &str) -> bool {
     let is_next = matches!(&parser.peek_token().token, Token::Word(w) if w.quote_style.is_none() && w.value.eq_ignore_ascii_case(wanted));
     if is_next {
         parser.advance_token();
@@ -266,7 +231,7 @@ fn copy(parser: &mut Parser) -> Result<Copy> {
     Ok(Copy::To { query, path: path(parser)?, options: file_options(parser)? })
 }
 
-fn path(parser: &mut Parser) -> Result<String> {
+pub(super) fn path(parser: &mut Parser) -> Result<String> {
     match parser.peek_token() {
         word if matches!(&word.token, Token::Word(w) if w.quote_style.is_none()) => {
             Ok(parser.expected("a path in quotes", word)?)
@@ -295,7 +260,7 @@ fn file_options(parser: &mut Parser) -> Result<CopyOptions> {
 }
 
 /// `[WITH] (name [=] value, flag, ...)`
-fn copy_options(parser: &mut Parser) -> Result<CopyOptions> {
+pub(super) fn copy_options(parser: &mut Parser) -> Result<CopyOptions> {
     let _ = parser.parse_keyword(Keyword::WITH);
     parenthesized(parser, |parser| {
         let name = identifier(&parser.parse_identifier()?);

@@ -19,7 +19,7 @@ use crate::execution::Execution;
 use crate::sql::{Relations, declared_column, find_column, identifier, quoted, table_name};
 
 const USAGE: &str = "ALTER TABLE can ADD, DROP and RENAME a column, SET or DROP its DEFAULT or \
-    NOT NULL, and RENAME TO. For anything else, use CREATE OR REPLACE TABLE t AS SELECT ... FROM t";
+    NOT NULL, SET (copies = n), and RENAME TO. For anything else, use CREATE OR REPLACE TABLE t AS SELECT ... FROM t";
 
 pub(super) async fn table(execution: &mut Execution, alter: AlterTable) -> Result<Effect> {
     use AlterTableOperation::*;

@@ -76,8 +76,8 @@ pub(super) fn declustering(
     })
 }
 
-/// Applies `WITH (...)` to a new table.
-pub(super) fn apply_options(
+/// Applies `WITH (...)` to a table's definition.
+pub(crate) fn apply_options(
     execution: &Execution,
     table: &mut TableDefinition,
     options: &[(String, String)],

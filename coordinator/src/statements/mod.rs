@@ -34,7 +34,7 @@ use crate::execution::Execution;
 use crate::sql::{self, Copy, Relations, Statement, output_columns, parse};
 use crate::{Status, maintenance, system};
 
-pub(crate) use decluster::fitted_grid;
+pub(crate) use decluster::{apply_options, fitted_grid};
 pub(crate) use ingest::{IfExists, Ingest};
 pub(crate) use prepared::{Description, describe};
 pub(crate) use swaths::place_blocks;

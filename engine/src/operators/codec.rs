@@ -21,10 +21,10 @@ use terrane_storage::catalog::{Fragment, ServerId, Table, TableDefinition, Tilin
 
 use super::swath::{BlockVisits, Readings};
 use super::{
-    Accumulate, BlockScanExec, CollectIds, CompositeExec, ConformExec, JoinSpec, MergeTiles,
-    MergeVerdicts, NearestRows, Opaque, PerPartition, ReadingsExec, ReceiveExec, Route, Routing,
-    Sample, Search, Side, Sources, SpatialJoinExec, SpillingJoinExec, SpillingSortExec, SplitExec,
-    TableScanExec, Unnest, Write, WriteBlocks, Yield, exactly,
+    Accumulate, BlockScanExec, CollectIds, CompositeExec, ConformExec, HoldWindow, JoinSpec,
+    MergeTiles, MergeVerdicts, NearestRows, Opaque, PerPartition, ReadingsExec, ReceiveExec, Route,
+    Routing, Sample, Search, Side, Sources, SpatialJoinExec, SpillingJoinExec, SpillingSortExec,
+    SplitExec, TableScanExec, Unnest, Write, WriteBlocks, Yield, exactly,
 };
 use crate::{Conformer, OrFail};
 
@@ -90,6 +90,7 @@ enum Operator {
     CollectIds,
     SpillingSort,
     SpillingJoin,
+    HoldWindow,
     Opaque,
     Yield,
     Unnest(Unnest),
@@ -173,6 +174,8 @@ impl Encoder<'_> {
             Operator::SpillingSort
         } else if plan.is::<SpillingJoinExec>() {
             Operator::SpillingJoin
+        } else if plan.is::<PerPartition<HoldWindow>>() {
+            Operator::HoldWindow
         } else if plan.is::<PerPartition<Yield>>() {
             Operator::Yield
         } else if plan.is::<PerPartition<Opaque>>() {
@@ -373,6 +376,7 @@ impl Decoder<'_> {
             Operator::CollectIds => Arc::new(PerPartition::new(input()?, CollectIds)),
             Operator::SpillingSort => Arc::new(SpillingSortExec::new(input()?)),
             Operator::SpillingJoin => Arc::new(SpillingJoinExec::new(input()?)),
+            Operator::HoldWindow => Arc::new(PerPartition::new(input()?, HoldWindow)),
             Operator::Yield => Arc::new(PerPartition::new(input()?, Yield)),
             Operator::Unnest(step) => Arc::new(PerPartition::new(input()?, step)),
             Operator::Opaque => Arc::new(PerPartition::new(input()?, Opaque)),

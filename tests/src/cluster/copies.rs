@@ -89,7 +89,8 @@ async fn reads_give_the_same_answers_with_any_one_server_dead_or_frozen() {
 async fn a_query_that_loses_a_server_before_its_first_row_starts_again() {
     let mut cluster = LooseCluster::start(3, None);
     let (database, watcher) = (cluster.connect().await, cluster.connect().await);
-    database.run("CREATE TABLE t WITH (copies = 2) AS SELECT value AS id FROM range(9000)").await;
+    database.run("CREATE TABLE t AS SELECT value AS id FROM range(9000)").await;
+    database.run("ALTER TABLE t SET (copies = 2)").await;
     let kill = async {
         let tasks = "SELECT tasks FROM system.servers WHERE id = 2";
         eventually("it runs", async || watcher.value(tasks).await != "0").await;

@@ -33,7 +33,14 @@ async fn loads_shrink_to_the_limit_and_what_cannot_spill_fails_cleanly() {
         ["--memory-limit", "k-nearest join"].iter().all(|it| error.to_string().contains(it)),
         "{error}"
     );
-    // The failed join has given its memory back.
+    let error = database
+        .error("SELECT max(n) FROM (SELECT geom, sum(id) OVER () + ST_X(geom) AS n FROM t)")
+        .await;
+    assert!(
+        error.kind() == ErrorKind::OutOfMemory && error.to_string().contains("window"),
+        "{error}"
+    );
+    // They have given their memory back.
     assert_eq!(database.value(&join(9000)).await, "18");
 }
 

@@ -4,6 +4,7 @@ mod file;
 mod hash_join;
 mod sort;
 mod source;
+mod window;
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -22,6 +23,7 @@ use terrane_adts::column::{compact, logical_bytes};
 pub(crate) use self::file::{Piece, SpillFile, grouped};
 pub use self::hash_join::SpillingJoinExec;
 pub use self::sort::SpillingSortExec;
+pub use self::window::HoldWindow;
 use crate::OrFail;
 
 /// More buckets than this would cut a batch into too many pieces.
@@ -89,8 +91,8 @@ impl Held {
         let (mut batches, mut buffers) = (Vec::new(), HashSet::new());
         while let Some(batch) = input.try_next().await? {
             let batch = compacted(&batch)?;
-            let bytes = batch.columns().iter().map(|c| unseen_bytes(&c.to_data(), &mut buffers));
-            let grown = memory.try_grow(bytes.sum::<usize>() + batch.num_rows() * row_bytes);
+            let grown =
+                memory.try_grow(unseen_bytes(&batch, &mut buffers) + batch.num_rows() * row_bytes);
             batches.push(batch);
             match allowance {
                 None => grown?,
@@ -111,10 +113,13 @@ impl Held {
 }
 
 /// The size of the buffers not counted yet. Batches often share theirs.
-fn unseen_bytes(data: &ArrayData, seen: &mut HashSet<usize>) -> usize {
-    let unseen = data.buffers().iter().filter(|buffer| seen.insert(buffer.data_ptr().addr().get()));
-    let own: usize = unseen.map(|buffer| buffer.capacity()).sum();
-    own + data.child_data().iter().map(|child| unseen_bytes(child, seen)).sum::<usize>()
+fn unseen_bytes(batch: &RecordBatch, seen: &mut HashSet<usize>) -> usize {
+    fn of(data: &ArrayData, seen: &mut HashSet<usize>) -> usize {
+        let unseen = data.buffers().iter().filter(|it| seen.insert(it.data_ptr().addr().get()));
+        let own: usize = unseen.map(|buffer| buffer.capacity()).sum();
+        own + data.child_data().iter().map(|child| of(child, seen)).sum::<usize>()
+    }
+    batch.columns().iter().map(|column| of(&column.to_data(), seen)).sum()
 }
 
 /// Runs some partitions of a plan side by side, and hands each batch to `consume`.
