@@ -162,7 +162,8 @@ async fn vacuum_table(execution: &mut Execution, id: Uuid, policy: Policy) -> Re
     let old: HashSet<_> = groups.iter().flatten().map(|fragment| fragment.data.id).collect();
     let rewrites =
         Vec::from_iter(groups.into_iter().map(|it| rewrite(execution, name, table, it).boxed()));
-    let at_once = execution.coordinator.servers.reachable().len().max(1);
+    let threads = if policy.is_thorough { execution.state.config().target_partitions() } else { 1 };
+    let at_once = execution.coordinator.servers.reachable().len().max(1) * threads;
     let new: Group = stream::iter(rewrites).buffer_unordered(at_once).try_concat().await?;
     execution.change_table(name, |table| {
         table.fragments.retain(|fragment| !old.contains(&fragment.data.id));
