@@ -1,10 +1,7 @@
--- A tour of Terrane. From the repository's root:
+-- A tour of Terrane, which `terrane demo` runs. To run this file, from the folder that holds `examples`:
 --
---     cargo run -- -f examples/tour.sql
---
--- No database folder is named, so the tables are temporary. Name one to keep them:
---
---     cargo run -- world -f examples/tour.sql
+--     terrane -f examples/tour.sql          # with temporary tables
+--     terrane world -f examples/tour.sql    # keeping them in the folder "world"
 
 -- 1. Load. A file is a table: here a zipped Shapefile, a CSV file with longitude and latitude
 --    columns, and GeoJSON. Each stored geometry column gets a spatial index.
@@ -84,3 +81,7 @@ LIMIT 3;
 
 -- 9. EXPLAIN shows how a query would run.
 EXPLAIN SELECT country FROM crossings WHERE river = 'Danube';
+
+-- 10. Maps. `.map` sketches the last result, and COPY (query) TO 'map.png' draws one with a legend.
+SELECT image FROM greenness;
+.map

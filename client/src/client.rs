@@ -102,12 +102,16 @@ impl Client {
         self.exchange(statement(sql), None).await
     }
 
+    /// The share of its input that the session's running statement has read, where that is known.
+    pub async fn progress(&self) -> Result<Option<f64>> {
+        let request = self.request(Action::new(wire::PROGRESS_ACTION, ""));
+        Ok(String::from_utf8_lossy(&self.act(request).await?.body).parse().ok())
+    }
+
     /// Checks a statement that has parameters, written `$1`, `$2`... or `?`.
     pub async fn prepare(&self, sql: &str) -> Result<Prepared> {
-        let action = self.request(Action::new(wire::DESCRIBE_ACTION, sql.to_owned()));
         let answer =
-            async { self.service.clone().do_action(action).await?.into_inner().message().await };
-        let answer = answer.await.map_err(|status| failure(&self.url, status))?.unwrap_or_default();
+            self.act(self.request(Action::new(wire::DESCRIBE_ACTION, sql.to_owned()))).await?;
         let schemas =
             ActionCreatePreparedStatementResult::decode(answer.body).map_err(unreadable)?;
         let read = |bytes| Schema::try_from(IpcMessage(bytes)).map(Arc::new).map_err(unreadable);
@@ -164,6 +168,12 @@ impl Client {
             answer.collect().await?.first().map(|batch| Raster::from_column(batch.column(0)));
         let fetched = rasters.transpose().map_err(refused)?.into_iter().flatten().flatten().next();
         fetched.map(Arc::unwrap_or_clone).ok_or_else(|| unreadable("no raster came back"))
+    }
+
+    async fn act(&self, action: Request<Action>) -> Result<arrow_flight::Result> {
+        let answer =
+            async { self.service.clone().do_action(action).await?.into_inner().message().await };
+        Ok(answer.await.map_err(|status| failure(&self.url, status))?.unwrap_or_default())
     }
 
     fn request<T>(&self, message: T) -> Request<T> {

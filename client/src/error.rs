@@ -43,4 +43,9 @@ impl Error {
     pub fn kind(&self) -> ErrorKind {
         self.kind
     }
+
+    /// The bytes of the failed statement that a syntax error or an unknown name is about.
+    pub fn place(&self, sql: &str) -> Option<std::ops::Range<usize>> {
+        crate::sql_text::place(&self.message, sql)
+    }
 }

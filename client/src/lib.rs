@@ -1,5 +1,7 @@
 //! The [`Client`] of a Terrane database, and what one answers, whether it is embedded or remote.
 
+#[doc(hidden)]
+pub mod sql_text;
 pub mod transport;
 pub mod wire;
 

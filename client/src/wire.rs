@@ -28,6 +28,8 @@ pub const HAS_SETTINGS_HEADER: &str = "terrane-has-settings";
 pub const TRANSACTION_HEADER: &str = "terrane-in-transaction";
 /// The action that gives a statement's schemas in Terrane's own types, and keeps nothing.
 pub const DESCRIBE_ACTION: &str = "TerraneDescribe";
+/// The action that gives the progress of the session's statement, as a decimal number or as nothing.
+pub const PROGRESS_ACTION: &str = "TerraneProgress";
 /// The largest message that is read, and so about the largest row.
 pub const MAX_MESSAGE_BYTES: usize = 1 << 30;
 

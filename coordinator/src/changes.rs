@@ -3,8 +3,8 @@
 
 use std::sync::Arc;
 
-use datafusion::common::Result;
-use terrane_dataserver::bad_query;
+use datafusion::common::{DataFusionError, Result};
+use terrane_dataserver::{bad_query, near_name};
 use terrane_engine::OrFail;
 use terrane_storage::catalog::{Relation, Snapshot, Table};
 
@@ -16,8 +16,16 @@ pub(crate) fn stored_table<'a>(snapshot: &'a Snapshot, name: &str) -> Result<&'a
     match snapshot.relations.get(name) {
         Some(Relation::Table(table)) => Ok(table),
         Some(Relation::View(_)) => Err(bad_query(format!("{name} is a view, not a table"))),
-        None => Err(bad_query(format!("table {name} does not exist"))),
+        None => Err(missing_table(snapshot, name)),
     }
+}
+
+pub(crate) fn missing_table(snapshot: &Snapshot, name: &str) -> DataFusionError {
+    let hint = match name.contains(['.', '/']) {
+        true => ": a path takes single quotes".into(),
+        false => near_name(name, snapshot.relations.keys().map(String::as_str)),
+    };
+    bad_query(format!("table {name} does not exist{hint}"))
 }
 
 pub(crate) fn edit_table(

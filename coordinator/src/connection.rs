@@ -6,6 +6,7 @@
 use std::future::poll_fn;
 use std::sync::{Arc, Weak};
 
+use arrow::datatypes::DataType;
 use datafusion::common::DataFusionError;
 use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
@@ -16,7 +17,7 @@ use terrane_formats::FileAccess;
 
 use crate::coordinator::Coordinator;
 use crate::execution::Execution;
-use crate::session::{Block, Session};
+use crate::session::Session;
 use crate::statements::{self, Description, Effect, Request};
 use crate::transaction::Transaction;
 use crate::{Outcome, Response, Result, Rows, maintenance};
@@ -36,7 +37,7 @@ struct Undecided(Arc<Session>, Weak<Transaction>);
 
 impl Drop for Undecided {
     fn drop(&mut self) {
-        self.0.abort(&self.1, Block::Failed);
+        self.0.fail(&self.1);
     }
 }
 
@@ -52,9 +53,18 @@ impl Connection {
 
     /// What a statement takes and gives, without running it.
     pub(crate) fn describe(&self, sql: &str) -> BoxFuture<'_, Result<Description>> {
+        self.describe_with(sql, Vec::new())
+    }
+
+    /// Likewise, where the client has declared the types of those parameters that are not `Null`.
+    pub(crate) fn describe_with(
+        &self,
+        sql: &str,
+        declared: Vec<DataType>,
+    ) -> BoxFuture<'_, Result<Description>> {
         let (Self { coordinator, session }, sql) = (self.clone(), sql.to_owned());
         let described = self.coordinator.compute.run(async move {
-            statements::describe(&mut Execution::new(coordinator, session), &sql).await
+            statements::describe(&mut Execution::new(coordinator, session), &sql, declared).await
         });
         described.map_err(|error| classify(&error)).boxed()
     }
@@ -76,6 +86,7 @@ impl Connection {
         let timeout = *session.statement_timeout.lock();
         let query = coordinator.queries.start(&request.text(), timeout)?;
         execution.query = Arc::downgrade(&query);
+        *session.query.lock() = Arc::downgrade(&query);
         let while_wanted = CancelOnDrop(execution.reader.clone());
         let started = compute.run(async move {
             let effect = statements::answer(&mut execution, request).await;
@@ -109,7 +120,7 @@ impl Connection {
                     schema,
                     rows.inspect_err(move |error| {
                         log_failure(id, error);
-                        session.abort(&transaction, Block::Failed);
+                        session.fail(&transaction);
                     }),
                 ))
             }

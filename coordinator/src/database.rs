@@ -127,6 +127,11 @@ impl Database {
         Ok(Response { outcome, warnings })
     }
 
+    /// The share of its input that the session's running statement has read, where that is known.
+    pub fn progress(&self) -> Option<f64> {
+        self.connection.session.progress()
+    }
+
     /// Plans a statement without running it or opening a file, for the fuzzer.
     #[doc(hidden)]
     pub async fn check_sql(&self, sql: &str) -> Result<()> {

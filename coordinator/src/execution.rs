@@ -24,6 +24,7 @@ use uuid::Uuid;
 
 use crate::admission::admitted;
 use crate::coordinator::Coordinator;
+use crate::progress::Progress;
 use crate::queries::Query;
 use crate::servers::Servers;
 use crate::session::Session;
@@ -131,6 +132,12 @@ impl Execution {
         }
     }
 
+    pub(crate) fn report(&self, progress: Progress) {
+        if let Some(query) = self.query.upgrade() {
+            *query.progress.lock() = progress;
+        }
+    }
+
     pub(crate) fn into_warnings(self) -> Vec<String> {
         self.warnings.into_inner()
     }
@@ -173,6 +180,7 @@ impl Execution {
     pub(crate) fn start(&self, plan: Arc<dyn ExecutionPlan>) -> Result<SendableRecordBatchStream> {
         let (servers, snapshot) = (self.coordinator.servers.clone(), self.snapshot.clone());
         let context = servers.context(&self.state)?;
+        self.report(Progress::of(&plan, servers.fleet().is_none()));
         let start = move |plan| servers.execute(plan, &snapshot, context.clone());
         let rows = match self.floor {
             // All commits would wait in the queue with it.

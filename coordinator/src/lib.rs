@@ -15,6 +15,8 @@ mod flight;
 mod garbage;
 mod loading;
 mod maintenance;
+mod postgres;
+mod progress;
 mod queries;
 mod servers;
 mod session;
@@ -23,7 +25,7 @@ mod statements;
 mod system;
 mod transaction;
 
-pub use cluster::serve;
+pub use cluster::{ClientOptions, serve};
 pub use database::Database;
 pub use terrane_client::{Error, ErrorKind, Outcome, Response, Result, Rows, Status};
 pub use terrane_dataserver::{Progress, Resources, ServerOptions, extend, serve_data};

@@ -11,6 +11,7 @@ use futures::task::AtomicWaker;
 use futures::{StreamExt, stream};
 use parking_lot::Mutex;
 
+use crate::progress::Progress;
 use crate::{Error, ErrorKind, Result, Rows};
 
 /// This much of a statement's text is shown.
@@ -38,6 +39,7 @@ pub(crate) struct Query {
     pub(crate) text: String,
     pub(crate) started_at: SystemTime,
     pub(crate) started: Instant,
+    pub(crate) progress: Mutex<Progress>,
     state: Mutex<State>,
     /// Stopping takes the rows away, so they are freed even while their client reads nothing.
     rows: Mutex<Option<Rows>>,
@@ -55,6 +57,7 @@ impl Queries {
             text: text[..text.floor_char_boundary(TEXT_BYTES)].to_owned(),
             started_at: SystemTime::now(),
             started: Instant::now(),
+            progress: Mutex::default(),
             state: Mutex::new(State::Running),
             rows: Mutex::default(),
             waiter: AtomicWaker::new(),

@@ -1,5 +1,6 @@
 //! What lasts from one of a user's statements to the next.
 
+use std::collections::HashMap;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -10,6 +11,8 @@ use terrane_engine::OrFail;
 use terrane_formats::FileAccess;
 
 use crate::coordinator::Coordinator;
+use crate::queries::Query;
+use crate::statements::Prepared;
 use crate::transaction::Transaction;
 use crate::{Error, ErrorKind};
 
@@ -19,6 +22,10 @@ pub(crate) struct Session {
     pub(crate) statement_timeout: Mutex<Option<Duration>>,
     pub(crate) files: FileAccess,
     pub(crate) block: Mutex<Block>,
+    /// What `PREPARE` has named.
+    pub(crate) prepared: Mutex<HashMap<String, Prepared>>,
+    /// Its latest statement.
+    pub(crate) query: Mutex<Weak<Query>>,
 }
 
 /// Where a session is between `BEGIN` and `COMMIT`.
@@ -27,8 +34,9 @@ pub(crate) enum Block {
     #[default]
     Outside,
     Open(Arc<Transaction>),
-    /// A statement failed. Those that follow are refused, or they would commit without it.
-    Failed,
+    /// A statement failed. Those that follow are refused, or they would commit without it. The
+    /// transaction is kept if it has a savepoint to return to.
+    Failed(Option<Arc<Transaction>>),
     /// The client takes a transaction to be open that the server no longer has.
     Lost,
 }
@@ -38,7 +46,7 @@ impl Block {
     pub(crate) fn check(&self) -> Result<()> {
         let (kind, cause) = match self {
             Self::Outside | Self::Open(_) => return Ok(()),
-            Self::Failed => (ErrorKind::BadQuery, "an earlier statement failed"),
+            Self::Failed(_) => (ErrorKind::BadQuery, "an earlier statement failed"),
             Self::Lost => (ErrorKind::Unavailable, "the connection broke or the server restarted"),
         };
         let message =
@@ -53,8 +61,15 @@ impl Session {
             settings: Mutex::new(coordinator.default_settings()),
             statement_timeout: Mutex::default(),
             block: Mutex::default(),
+            prepared: Mutex::default(),
+            query: Mutex::default(),
             files,
         })
+    }
+
+    pub(crate) fn progress(&self) -> Option<f64> {
+        let query = self.query.lock().upgrade()?;
+        query.progress.lock().share()
     }
 
     pub(crate) fn transaction(&self) -> Option<Arc<Transaction>> {
@@ -64,14 +79,27 @@ impl Session {
         }
     }
 
-    /// Rolls a transaction back and puts `after` in its place, if it is still the open one.
-    pub(crate) fn abort(&self, transaction: &Weak<Transaction>, after: Block) {
+    /// Rolls a transaction back after a failed statement, if it is still the open one.
+    pub(crate) fn fail(&self, transaction: &Weak<Transaction>) {
+        self.abort(transaction, |open| Block::Failed(open.has_savepoints().then(|| open.clone())));
+    }
+
+    /// Likewise for one whose client has gone.
+    pub(crate) fn lose(&self, transaction: &Weak<Transaction>) {
+        self.abort(transaction, |_| Block::Lost);
+    }
+
+    fn abort(
+        &self,
+        transaction: &Weak<Transaction>,
+        after: impl FnOnce(&Arc<Transaction>) -> Block,
+    ) {
         let mut block = self.block.lock();
-        if let Block::Open(open) = &*block
+        if let Block::Open(open) | Block::Failed(Some(open)) = &*block
             && Arc::as_ptr(open) == transaction.as_ptr()
         {
             open.roll_back();
-            *block = after;
+            *block = after(open);
         }
     }
 

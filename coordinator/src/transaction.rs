@@ -33,6 +33,8 @@ pub(crate) struct Transaction {
     base: Arc<Snapshot>,
     /// `None` once it has ended.
     view: Mutex<Option<Arc<Snapshot>>>,
+    /// The view at each savepoint, oldest first.
+    savepoints: Mutex<Vec<(String, Arc<Snapshot>)>>,
     load: Arc<LoadId>,
     /// After `base` and `load`, so that a sweep finds those released.
     litter: Litter,
@@ -46,6 +48,16 @@ struct Litter {
     has_written: AtomicBool,
     /// All that it wrote is in its view, and nothing else has left that.
     has_only_added: AtomicBool,
+}
+
+impl Litter {
+    fn new(garbage: &Arc<Garbage>, has_written: bool) -> Self {
+        Self {
+            garbage: garbage.clone(),
+            has_written: has_written.into(),
+            has_only_added: false.into(),
+        }
+    }
 }
 
 impl Drop for Litter {
@@ -66,12 +78,9 @@ impl Transaction {
         Arc::new(Self {
             mode,
             view: Mutex::new(Some(base.clone())),
+            savepoints: Mutex::default(),
             load: coordinator.catalog.begin_load(),
-            litter: Litter {
-                garbage: coordinator.garbage.clone(),
-                has_written: false.into(),
-                has_only_added: false.into(),
-            },
+            litter: Litter::new(&coordinator.garbage, false),
             alive: watch::Sender::new(()),
             base,
         })
@@ -140,5 +149,47 @@ impl Transaction {
 
     pub(crate) fn roll_back(&self) {
         *self.view.lock() = None;
+    }
+
+    pub(crate) fn has_savepoints(&self) -> bool {
+        !self.savepoints.lock().is_empty()
+    }
+
+    pub(crate) fn save(&self, name: String) {
+        self.savepoints.lock().push((name, self.view()));
+    }
+
+    /// The savepoints up to the latest of this name.
+    fn saved_until(&self, name: &str) -> Result<Vec<(String, Arc<Snapshot>)>> {
+        let all = self.savepoints.lock();
+        let last = all.iter().rposition(|(known, _)| known == name);
+        Ok(all[..=last.ok_or_else(|| bad_query(format!("savepoint {name} does not exist")))?]
+            .to_vec())
+    }
+
+    /// Forgets a savepoint, and those after it.
+    pub(crate) fn release(&self, name: &str) -> Result<()> {
+        let kept = self.saved_until(name)?.len() - 1;
+        self.savepoints.lock().truncate(kept);
+        Ok(())
+    }
+
+    /// Ends it, and gives a successor that starts at a savepoint. A cancelled statement that is still
+    /// running then has nowhere to put its changes.
+    pub(crate) fn return_to(&self, name: &str) -> Result<Arc<Self>> {
+        let savepoints = self.saved_until(name)?;
+        self.roll_back();
+        Ok(Arc::new(Self {
+            mode: self.mode,
+            base: self.base.clone(),
+            view: Mutex::new(savepoints.last().map(|(_, view)| view.clone())),
+            savepoints: Mutex::new(savepoints),
+            load: self.load.clone(),
+            litter: Litter::new(
+                &self.litter.garbage,
+                self.litter.has_written.load(Ordering::Relaxed),
+            ),
+            alive: watch::Sender::new(()),
+        }))
     }
 }

@@ -31,3 +31,4 @@ pub use serve::{Progress, ServerOptions, serve_data};
 pub use server::DataServer;
 pub use share::StandIns;
 pub use task::StartedTask;
+pub use wording::near_name;

@@ -1,7 +1,6 @@
 //! Putting DataFusion's and Arrow's messages into the words of SQL.
 
 use arrow::datatypes::DataType;
-use datafusion::common::utils::datafusion_strsim::levenshtein;
 use terrane_adts::column::{circle_type, geography_type, geometry_type};
 use terrane_engine::type_name;
 
@@ -19,18 +18,43 @@ pub(crate) fn reword(message: &str) -> String {
 /// DataFusion suggests the nearest name, however far that is.
 fn unknown_function(message: &str) -> Option<String> {
     let (name, rest) = message.strip_prefix("Invalid function '")?.split_once('\'')?;
-    let nearest = rest
-        .split('\'')
-        .nth(1)
-        .filter(|other| other.get(..1) == name.get(..1) && levenshtein(name, other) <= NEAR_MISS);
-    let hint = nearest.map_or_else(String::new, |other| format!(": did you mean {other}?"));
+    let hint = near_name(name, rest.split('\'').nth(1));
     Some(format!("function {name} does not exist{hint}"))
 }
 
 /// DataFusion adds that names are case sensitive, which here only quoted ones are.
 fn unknown_column(message: &str) -> Option<String> {
-    let lines = message.lines().filter(|line| !line.starts_with("Column names are case"));
-    message.starts_with("No field named").then(|| lines.collect::<Vec<_>>().join(" "))
+    let rest = message.strip_prefix("No field named ")?;
+    let name = rest.lines().next()?.split(". ").next()?.trim_end_matches('.');
+    let listed = rest
+        .split_once("Valid fields are ")
+        .map_or("", |(_, all)| all.trim_end().trim_end_matches('.'));
+    let bare =
+        |column: &'_ str| column.rsplit('.').next().unwrap_or(column).trim_matches('"').to_owned();
+    let columns = Vec::from_iter(listed.split(", ").filter(|it| !it.is_empty()).map(bare));
+    // A column of that very name is another table's, or needs its quotes.
+    let same = listed.split(", ").find(|column| bare(column).eq_ignore_ascii_case(&bare(name)));
+    let hint = match (same, near_name(&bare(name), columns.iter().map(String::as_str))) {
+        (Some(column), _) => format!(": did you mean {column}?"),
+        (None, hint) if hint.is_empty() && !listed.is_empty() => format!(": there are {listed}"),
+        (None, hint) => hint,
+    };
+    Some(format!("column {name} does not exist{hint}"))
+}
+
+/// `: did you mean roads?` if one of `known` is a slip away from `name`, or else nothing.
+pub fn near_name<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let wanted = name.to_lowercase();
+    let allowed = if wanted.chars().count() > 5 { NEAR_MISS } else { 1 };
+    let distances = known
+        .into_iter()
+        .map(|other| (strsim::osa_distance(&wanted, &other.to_lowercase()), other));
+    let nearest = distances
+        .filter(|&(distance, other)| {
+            distance <= allowed && distance < wanted.len() && other != name
+        })
+        .min();
+    nearest.map_or_else(String::new, |(_, other)| format!(": did you mean {other}?"))
 }
 
 /// DataFusion prints the expression's whole data structure.

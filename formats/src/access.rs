@@ -6,6 +6,7 @@ use std::path::{Component, Path, PathBuf};
 use glob::{MatchOptions, Pattern};
 
 use crate::error::bail;
+use crate::remote::{Address, is_url, matching_objects};
 use crate::{Error, Result};
 
 /// How many links one path may pass through, as in Linux.
@@ -16,18 +17,22 @@ const MAX_LINKS: usize = 40;
 pub enum FileAccess {
     /// Whatever the operating system allows.
     Any,
-    /// Only what lies under one of these folders once links and `..` are resolved.
+    /// Only what lies under one of these folders or URLs once links, `..` and redirects are resolved.
     Under(Vec<PathBuf>),
 }
 
 impl FileAccess {
     /// The path to open in place of `path`. A refusal is the same whether or not the file exists.
     pub(crate) fn check(&self, path: &Path) -> Result<PathBuf> {
+        if is_url(path) {
+            bail!("a URL names one file, and is only read; give a local path");
+        }
         let resolved = resolve(path);
         let Self::Under(roots) = self else {
             return resolved.map_err(|error| error.in_file(&path.to_string_lossy()));
         };
-        let mut roots = roots.iter().filter_map(|root| resolve(root).ok());
+        let mut roots =
+            roots.iter().filter(|root| !is_url(root)).filter_map(|root| resolve(root).ok());
         let allowed = resolved.ok().filter(|path| roots.any(|root| path.starts_with(root)));
         allowed.ok_or_else(|| {
             Error::new("not under a folder that this server may access (see --files)")
@@ -35,9 +40,31 @@ impl FileAccess {
         })
     }
 
+    pub(crate) fn allows(&self, address: &Address) -> bool {
+        let Self::Under(roots) = self else { return true };
+        let mut roots = roots.iter().filter_map(|root| Address::parse(root.to_str()?).ok());
+        roots.any(|root| address.is_under(&root))
+    }
+
+    pub(crate) fn check_address(&self, address: &Address) -> Result<()> {
+        if !self.allows(address) {
+            bail!("not under a URL that this server may access (see --files)");
+        }
+        Ok(())
+    }
+
+    /// A root as a user gave it, in the form to keep: a folder that exists, or a valid URL.
+    pub fn root(given: &Path) -> Result<PathBuf> {
+        let root = match is_url(given) {
+            true => Address::parse(&given.to_string_lossy()).map(|_| given.into()),
+            false => given.canonicalize().map_err(Error::from),
+        };
+        root.map_err(|error| error.in_file(&given.to_string_lossy()))
+    }
+
     /// The folder that a user's text names, if it may be used. It need not exist.
     pub fn folder(&self, text: &str) -> Result<PathBuf> {
-        self.check(&local_path(text)?)
+        self.check(&named_path(text)?)
     }
 
     /// The names in a folder, sorted.
@@ -54,9 +81,11 @@ impl FileAccess {
     /// The files that a path or glob names, in order. A name that exists is never a pattern.
     /// (The `glob` crate's own walk would list folders without asking.)
     pub(crate) fn expand(&self, path_or_glob: &str) -> Result<Vec<PathBuf>> {
-        let path = local_path(path_or_glob)?;
+        let path = named_path(path_or_glob)?;
         if !is_pattern(path_or_glob) {
             return Ok(vec![path]);
+        } else if is_url(&path) {
+            return self.expand_url(path_or_glob);
         }
         let mut matches = vec![PathBuf::new()];
         for part in &path {
@@ -84,6 +113,20 @@ impl FileAccess {
             bail!("no file matches");
         }
         Ok(files)
+    }
+
+    /// Only a bucket can be listed.
+    fn expand_url(&self, text: &str) -> Result<Vec<PathBuf>> {
+        let Address::S3 { bucket, key } = Address::parse(text)? else {
+            return Ok(vec![text.into()]);
+        };
+        let prefix = key.split(['*', '?', '[']).next().unwrap_or_default();
+        let folder = prefix.rsplit_once('/').unwrap_or_default().0;
+        self.check_address(&Address::S3 { bucket: bucket.clone(), key: folder.into() })?;
+        match matching_objects(&bucket, prefix, &key)? {
+            files if files.is_empty() => bail!("no file matches"),
+            files => Ok(files),
+        }
     }
 
     fn add_matches(&self, folder: &Path, pattern: &str, matches: &mut Vec<PathBuf>) -> Result<()> {
@@ -116,12 +159,9 @@ fn is_pattern(text: &str) -> bool {
 }
 
 /// The path that a user's text names, with `~/` as the home folder.
-pub(crate) fn local_path(text: &str) -> Result<PathBuf> {
+pub(crate) fn named_path(text: &str) -> Result<PathBuf> {
     if text.is_empty() {
         bail!("the path is empty");
-    }
-    if text.split_once("://").is_some_and(|(scheme, _)| scheme.chars().all(char::is_alphanumeric)) {
-        bail!("URLs are not supported; give the path of a local file");
     }
     let in_home = text.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
     Ok(in_home.unwrap_or_else(|| text.into()))

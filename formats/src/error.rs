@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Write};
 use std::io;
 
 /// The result of reading or writing.
-pub type Result<T> = std::result::Result<T, Error>;
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// A failure, shown as one line: the file, the row where there is one, and the cause.
 #[derive(Debug, Clone)]

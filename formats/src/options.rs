@@ -122,7 +122,7 @@ impl ReadOptions {
     }
 }
 
-fn invalid(name: &str, value: &str, valid: &str) -> Error {
+pub(crate) fn invalid(name: &str, value: &str, valid: &str) -> Error {
     Error::new(format!("the option {name} must be {valid}, not {}", quote(value)))
 }
 

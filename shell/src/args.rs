@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use bytesize::ByteSize;
 use clap::error::ErrorKind;
-use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser};
+use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 use terrane_coordinator::Resources;
 
 use crate::output::Format;
@@ -14,7 +14,16 @@ use crate::security::SecurityOptions;
 /// More threads than this are a slip of the finger, and may be more than the system can start.
 const MAX_THREADS: usize = 4096;
 
-/// A SQL database for geospatial data.
+const EXAMPLES: &str = "\
+Examples:
+  terrane demo                                      Take a tour, with data that is built in
+  terrane world                                     Open a shell on the database in the folder world
+  terrane -c \"FROM 'roads.zip' LIMIT 5\"             Look into a file
+  terrane -c \"COPY (FROM 'dem.tif') TO 'map.png'\"   Draw one
+  terrane cluster data --servers 4                  Start a cluster on this machine
+  terrane --connect grpc://127.0.0.1:7433           Open a shell on that";
+
+/// A SQL database for geospatial data: vectors, rasters, arrays and satellite swaths.
 ///
 /// Without -c or -f, a terminal gets the interactive shell and a pipe is read as a script.
 /// Statements run in order, and the first error stops a script. Rows go to stdout, and all else to
@@ -25,11 +34,11 @@ const MAX_THREADS: usize = 4096;
     version,
     args_override_self = true,
     args_conflicts_with_subcommands = true,
-    disable_help_subcommand = true
+    after_help = EXAMPLES
 )]
 pub(crate) struct Options {
     /// The database's folder, made if missing [default: a temporary database]
-    #[arg(value_name = "DB")]
+    #[arg(value_name = "DB", value_hint = ValueHint::DirPath)]
     pub(crate) folder: Option<PathBuf>,
 
     /// Use the database that a coordinator serves at grpc://HOST:PORT
@@ -60,7 +69,30 @@ pub(crate) struct Options {
     pub(crate) security: SecurityOptions,
 
     #[command(subcommand)]
-    pub(crate) server: Option<crate::server::Command>,
+    pub(crate) task: Option<Task>,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Task {
+    /// Take a tour of vectors, rasters and swaths, with data that is built in
+    Demo {
+        /// Keep its files and its database in this folder [default: a temporary one]
+        #[arg(value_name = "DIR", value_hint = ValueHint::DirPath)]
+        folder: Option<PathBuf>,
+
+        /// How to print rows
+        #[arg(long, value_enum, ignore_case = true, default_value_t = Format::Table)]
+        format: Format,
+    },
+    #[command(flatten)]
+    Server(crate::server::Command),
+    /// Print a script that makes Tab complete this command in your shell
+    ///
+    /// For bash, put `source <(terrane completions bash)` in ~/.bashrc.
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 /// How much of the machine a process may use.
@@ -106,6 +138,12 @@ impl Options {
         }
         let inputs = options.inputs(&matches);
         (options, inputs)
+    }
+
+    pub(crate) fn completions(shell: clap_complete::Shell) -> String {
+        let mut script = Vec::new();
+        clap_complete::generate(shell, &mut Self::command(), "terrane", &mut script);
+        String::from_utf8_lossy(&script).into()
     }
 
     fn inputs(&self, matches: &ArgMatches) -> Vec<Input> {

@@ -45,6 +45,13 @@ impl Backend {
         }
     }
 
+    pub(crate) async fn progress(&self) -> Option<f64> {
+        match self {
+            Self::Embedded(database, _) => database.progress(),
+            Self::Remote(client) => client.progress().await.ok()?,
+        }
+    }
+
     pub(crate) async fn close(self) {
         match self {
             Self::Embedded(database, _temporary_folder) => {

@@ -2,9 +2,7 @@
 
 use std::path::Path;
 
-use arrow::array::Array;
 use clap::ValueEnum;
-use terrane_formats::to_text;
 
 use crate::failure::{Result, Stop};
 use crate::output::{Format, print_text};
@@ -15,16 +13,21 @@ const HELP: &str = "\
 SQL statements end with a semicolon, and may span lines.
 
 .help            This text
-.help NAME       Explain a SQL function, or list those whose names contain NAME
+.help NAME       Explain a SQL function, or list those with names like NAME
 .tables          List the tables and views
 .schema [NAME]   List the columns of a table or view, or of all
+.map [COLUMN]    Draw the last result, coloured by a column
 .mode FORMAT     Print rows as table, csv, exact-csv, jsonl or geojson
 .timer on|off    Print each statement's time
 .read FILE       Run a script
 .quit            Leave, as Ctrl-D does
 
-Ctrl-C cancels the running statement, or clears the line.
+Tab completes names and paths. The arrow keys move within a statement, and through the history,
+which Ctrl-R searches. Ctrl-C cancels the running statement, or clears what is typed.
 ";
+
+pub(crate) const NAMES: [&str; 8] =
+    [".help", ".map", ".mode", ".quit", ".read", ".schema", ".tables", ".timer"];
 
 const TABLES: &str = "SELECT table_name AS name, lower(replace(table_type, 'BASE ', '')) AS kind \
     FROM information_schema.tables WHERE table_schema = 'public' ORDER BY table_name";
@@ -35,10 +38,11 @@ pub(crate) fn run(session: &mut Session, line: &str) -> Result {
     match (name, unquote(argument.trim())) {
         (".help", "") => print_text(HELP),
         (".help", function) => explain_function(session, function),
-        (".tables", "") => session.show(TABLES, None),
+        (".tables", "") => session.list(TABLES),
         (".schema", table) => list_columns(session, table),
+        (".map", options) => crate::map::draw(session, options),
         (".mode", format) => {
-            let usage = |_| Stop::error("usage: .mode table|csv|exact-csv|jsonl|geojson");
+            let usage = |_| Stop::error(format!("usage: .mode {}", format_names().join("|")));
             session.format = Format::from_str(format, true).map_err(usage)?;
             Ok(())
         }
@@ -53,6 +57,14 @@ pub(crate) fn run(session: &mut Session, line: &str) -> Result {
         (".tables" | ".quit" | ".exit", _) => Err(Stop::error(format!("{name} takes no argument"))),
         _ => Err(Stop::error(format!("unknown command {name}: .help lists the commands"))),
     }
+}
+
+pub(crate) fn format_names() -> Vec<String> {
+    Format::value_variants()
+        .iter()
+        .filter_map(Format::to_possible_value)
+        .map(|it| it.get_name().into())
+        .collect()
 }
 
 fn unquote(text: &str) -> &str {
@@ -73,7 +85,7 @@ fn list_columns(session: &Session, table: &str) -> Result {
             "SELECT table_name FROM information_schema.tables \
              WHERE table_schema = 'public' AND {condition}"
         );
-        if cells::<1>(session, &search)?.is_empty() {
+        if session.link.cells::<1>(&search)?.is_empty() {
             return Err(Stop::error(format!("there is no table or view named {table}")));
         }
     }
@@ -81,7 +93,7 @@ fn list_columns(session: &Session, table: &str) -> Result {
         "SELECT table_name, column_name, data_type FROM information_schema.columns \
          WHERE {condition} ORDER BY table_name, ordinal_position"
     );
-    session.show(&sql, None)
+    session.list(&sql)
 }
 
 fn explain_function(session: &Session, function: &str) -> Result {
@@ -91,38 +103,24 @@ fn explain_function(session: &Session, function: &str) -> Result {
         "SELECT signature, description, example, result FROM system.functions \
          WHERE name IN ({name}, 'st_' || {name}) ORDER BY name, signature"
     );
-    let entries = cells(session, &sql)?.into_iter().map(|[signature, summary, example, result]| {
-        let summary = summary.trim().replace('\n', "\n    ");
-        match example.as_str() {
-            "" => format!("{signature}\n    {summary}\n"),
-            _ => format!("{signature}\n    {summary}\n    {example};  -- {result}\n"),
-        }
-    });
+    let entries =
+        session.link.cells(&sql)?.into_iter().map(|[signature, summary, example, result]| {
+            let summary = summary.trim().replace('\n', "\n    ");
+            match example.as_str() {
+                "" => format!("{signature}\n    {summary}\n"),
+                _ => format!("{signature}\n    {summary}\n    {example};  -- {result}\n"),
+            }
+        });
     let entries: Vec<String> = entries.collect();
     if !entries.is_empty() {
         return print_text(&entries.join("\n"));
     }
     let sql = format!(
-        "SELECT DISTINCT name FROM system.functions WHERE strpos(name, {name}) > 0 ORDER BY name"
+        "SELECT DISTINCT name FROM system.functions \
+         WHERE strpos(name, {name}) > 0 OR length({name}) > 5 AND levenshtein(name, {name}) <= 2 ORDER BY name"
     );
-    match &cells::<1>(session, &sql)?.concat()[..] {
+    match &session.link.cells::<1>(&sql)?.concat()[..] {
         [] => Err(Stop::error(format!("no function's name contains {function}"))),
         similar => print_text(&format!("{}\n", similar.join("\n"))),
     }
-}
-
-/// A query's rows as text, with NULL as nothing.
-fn cells<const COLUMNS: usize>(session: &Session, sql: &str) -> Result<Vec<[String; COLUMNS]>> {
-    let mut rows = Vec::new();
-    for batch in futures::executor::block_on(session.link.execute(sql)?.collect())? {
-        let columns =
-            batch.columns().iter().map(to_text).collect::<terrane_formats::Result<Vec<_>>>()?;
-        rows.extend((0..batch.num_rows()).map(|row| {
-            std::array::from_fn(|at| {
-                let column = columns.get(at).filter(|column| column.is_valid(row));
-                column.map_or("", |column| column.value(row)).to_owned()
-            })
-        }));
-    }
-    Ok(rows)
 }

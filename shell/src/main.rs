@@ -7,8 +7,10 @@
 mod args;
 mod backend;
 mod commands;
+mod demo;
 mod failure;
 mod interactive;
+mod map;
 mod output;
 mod script;
 mod security;
@@ -17,40 +19,66 @@ mod session;
 mod supervisor;
 
 use std::io::{self, IsTerminal};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use args::{Input, Options};
+use args::{Input, Options, Task};
 use backend::Backend;
-use failure::Result;
+use failure::{Result, Stop};
 use script::Script;
 use session::Session;
 use supervisor::OnInterrupt;
+use terrane_coordinator::Database;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     hide_caught_panics();
-    let (options, inputs) = Options::from_command_line();
-    if let Some(command) = &options.server {
-        return exit_code(server::run(command).map(|()| ExitCode::SUCCESS));
-    }
+    let (mut options, inputs) = Options::from_command_line();
+    exit_code(match options.task.take() {
+        None => run_shell(&options, inputs),
+        Some(Task::Demo { folder, format }) => run_demo(folder, format),
+        Some(Task::Server(command)) => server::run(&command).map(|()| ExitCode::SUCCESS),
+        Some(Task::Completions { shell }) => {
+            output::print_text(&Options::completions(shell)).map(|()| ExitCode::SUCCESS)
+        }
+    })
+}
+
+fn run_demo(folder: Option<PathBuf>, format: output::Format) -> Result<ExitCode> {
+    let scratch = tempfile::Builder::new().prefix("terrane-demo-").tempdir();
+    let scratch =
+        scratch.map_err(|error| Stop::error(format!("cannot make a temporary folder: {error}")))?;
+    demo::unpack(folder.as_deref().unwrap_or(scratch.path()))?;
+    // The backend holds the folder, so that it is removed after a signal too.
+    let open = async {
+        Ok(Backend::Embedded(Database::open("world", Default::default())?, Some(scratch)))
+    };
+    supervisor::run(open, OnInterrupt::Exit, move |link| {
+        exit_code(
+            demo::run(&mut Session::new(link, format, false), folder.as_deref())
+                .map(|()| ExitCode::SUCCESS),
+        )
+    })
+}
+
+fn run_shell(options: &Options, inputs: Vec<Input>) -> Result<ExitCode> {
     let is_interactive = inputs.is_empty() && io::stdin().is_terminal();
     let on_interrupt = if is_interactive { OnInterrupt::Cancel } else { OnInterrupt::Exit };
     let (format, timer) = (options.format, options.timer);
-    let outcome = supervisor::run(Backend::open(&options), on_interrupt, move |link| {
+    supervisor::run(Backend::open(options), on_interrupt, move |link| {
         let mut session = Session::new(link, format, timer);
         let outcome = match &inputs[..] {
             [] if is_interactive => interactive::run(&mut session),
             [] => session.run(Script::standard_input()),
             inputs => inputs.iter().try_for_each(|input| run_input(&mut session, input)),
         };
-        if !is_interactive && session.has_begun.get() && outcome.is_ok() {
+        if !is_interactive && session.has_begun && outcome.is_ok() {
             output::note("warning: the last transaction has no COMMIT, and is rolled back");
         }
         exit_code(outcome.map(|()| ExitCode::SUCCESS))
-    });
-    exit_code(outcome)
+    })
 }
 
 /// `redb` can panic on a damaged catalog, which storage catches and reports as the error that it is.

@@ -12,6 +12,7 @@ use crate::failure::{Result, Stop};
 const TOKEN_VARIABLE: &str = "TERRANE_TOKEN";
 
 #[derive(Debug, Default, PartialEq, Args)]
+#[command(next_help_heading = "Access")]
 pub(crate) struct SecurityOptions {
     /// A file with the token that every request carries [default: the variable TERRANE_TOKEN]
     #[arg(long, value_name = "FILE")]

@@ -1,15 +1,16 @@
 //! Running statements and reporting on them.
 
-use std::cell::Cell;
 use std::io::Read;
 use std::time::Instant;
 
 use terrane_client::Outcome;
+use terrane_client::sql_text::Item;
 
 use crate::commands;
 use crate::failure::{Result, Stop};
-use crate::output::{self, Format, note};
-use crate::script::{Item, Script};
+use crate::map::LastResult;
+use crate::output::{self, Format, Screen, note, progress};
+use crate::script::Script;
 use crate::supervisor::Link;
 
 /// How deeply scripts may `.read` each other.
@@ -19,10 +20,11 @@ pub(crate) struct Session {
     pub(crate) link: Link,
     pub(crate) format: Format,
     pub(crate) timer: bool,
-    /// The width of the interactive shell's terminal, to which tables are shortened.
-    pub(crate) screen_width: Option<usize>,
+    /// Tables are shortened to it.
+    pub(crate) screen: Option<Screen>,
     /// Whether a `BEGIN` has yet to be followed by its `COMMIT` or `ROLLBACK`.
-    pub(crate) has_begun: Cell<bool>,
+    pub(crate) has_begun: bool,
+    pub(crate) last: Option<LastResult>,
     is_output_closed: bool,
     depth: usize,
 }
@@ -33,8 +35,9 @@ impl Session {
             link,
             format,
             timer,
-            screen_width: None,
-            has_begun: Cell::new(false),
+            screen: None,
+            has_begun: false,
+            last: None,
             is_output_closed: false,
             depth: 0,
         }
@@ -48,7 +51,7 @@ impl Session {
         self.depth += 1;
         let outcome = (|| {
             while let Some((line, item)) = script.next_item()? {
-                self.run_item(&item).map_err(|stop| stop.at(script.name(), line))?;
+                self.run_item(&item, line).map_err(|stop| stop.at(script.name(), line))?;
             }
             Ok(())
         })();
@@ -57,14 +60,15 @@ impl Session {
     }
 
     /// A reader that has had enough is no failure, unless it leaves statements undone.
-    pub(crate) fn run_item(&mut self, item: &Item) -> Result {
+    pub(crate) fn run_item(&mut self, item: &Item, line: u64) -> Result {
         if self.is_output_closed {
             return Err(Stop::OutputClosed);
         }
         let outcome = match item {
-            Item::Statement(sql) => self.execute(sql),
-            Item::Command(line) => commands::run(self, line),
+            Item::Statement(sql) => self.execute(sql, line),
+            Item::Command(command) => commands::run(self, command),
         };
+        progress::hide();
         if outcome == Err(Stop::OutputClosed) && !self.is_output_closed {
             self.is_output_closed = true;
             return Ok(());
@@ -72,29 +76,39 @@ impl Session {
         outcome
     }
 
-    fn execute(&self, sql: &str) -> Result {
+    fn execute(&mut self, sql: &str, line: u64) -> Result {
         let start = Instant::now();
-        self.show(sql, self.screen_width)?;
+        let response = self.link.execute(sql).map_err(|error| match error.place(sql) {
+            Some(place) => Stop::error(format!("{error}\n{}", output::excerpt(sql, place, line))),
+            None => error.into(),
+        })?;
+        response.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        match response.outcome {
+            Outcome::Rows(rows) => {
+                self.last = None;
+                let (last, rows) = LastResult::of(sql, rows);
+                output::print(rows, self.format, self.screen.map(|screen| screen.columns))?;
+                self.last = Some(last);
+            }
+            Outcome::Done(status) if status.command.is_empty() => {}
+            Outcome::Done(status) => {
+                if let "BEGIN" | "COMMIT" | "ROLLBACK" = status.command.as_str() {
+                    self.has_begun = status.command == "BEGIN";
+                }
+                note(status);
+            }
+        }
         if self.timer {
             note(format_args!("Time: {:.6} s", start.elapsed().as_secs_f64()));
         }
         Ok(())
     }
 
-    /// Runs a statement and prints its answer. Tables are whole unless a screen's width is given.
-    pub(crate) fn show(&self, sql: &str, screen_width: Option<usize>) -> Result {
-        let response = self.link.execute(sql)?;
-        response.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
-        match response.outcome {
-            Outcome::Rows(rows) => output::print(rows, self.format, screen_width)?,
-            Outcome::Done(status) if status.command.is_empty() => {}
-            Outcome::Done(status) => {
-                if let "BEGIN" | "COMMIT" | "ROLLBACK" = status.command.as_str() {
-                    self.has_begun.set(status.command == "BEGIN");
-                }
-                note(status);
-            }
+    /// Prints all rows of one of the shell's own queries.
+    pub(crate) fn list(&self, sql: &str) -> Result {
+        match self.link.execute(sql)?.outcome {
+            Outcome::Rows(rows) => output::print(rows, self.format, None),
+            Outcome::Done(_) => Ok(()),
         }
-        Ok(())
     }
 }

@@ -9,17 +9,23 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use futures::{StreamExt, stream};
+use arrow::array::Array;
+use futures::future::{OptionFuture, pending};
+use futures::{FutureExt, StreamExt, stream};
 use nix::sys::termios::{SetArg, tcgetattr, tcsetattr};
 use terrane_client::{Error, ErrorKind, Outcome, Response, Rows};
+use terrane_formats::to_text;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::backend::Backend;
 use crate::failure::{Result, Stop};
+use crate::output::progress;
 
 /// How long the console has, after a fatal signal, to say that its output is incomplete.
 const LAST_WORDS: Duration = Duration::from_millis(200);
+const BEFORE_BAR: Duration = Duration::from_secs(1);
+const BETWEEN_LOOKS: Duration = Duration::from_millis(300);
 
 /// What Ctrl-C does.
 #[derive(Clone, Copy, PartialEq)]
@@ -29,6 +35,7 @@ pub(crate) enum OnInterrupt {
 }
 
 /// The console's way to the database. Its calls block.
+#[derive(Clone)]
 pub(crate) struct Link {
     requests: mpsc::UnboundedSender<Request>,
     /// Remembers a Ctrl-C that falls between two statements of a script.
@@ -41,13 +48,31 @@ struct Request {
 }
 
 impl Link {
-    pub(crate) fn execute(&self, sql: &str) -> Result<Response> {
+    pub(crate) fn execute(&self, sql: &str) -> terrane_client::Result<Response> {
         let (reply, response) = oneshot::channel();
         if self.was_interrupted() {
-            return Err(interrupted().into());
+            return Err(interrupted());
         }
         self.requests.send(Request { sql: sql.to_owned(), reply }).map_err(|_| interrupted())?;
-        Ok(response.blocking_recv().map_err(|_| interrupted())??)
+        response.blocking_recv().map_err(|_| interrupted())?
+    }
+
+    /// A query's rows as text, with NULL as nothing.
+    pub(crate) fn cells<const COLUMNS: usize>(&self, sql: &str) -> Result<Vec<[String; COLUMNS]>> {
+        let (mut rows, batches) =
+            (Vec::new(), futures::executor::block_on(self.execute(sql)?.collect()));
+        progress::hide();
+        for batch in batches? {
+            let columns =
+                batch.columns().iter().map(to_text).collect::<terrane_formats::Result<Vec<_>>>()?;
+            rows.extend((0..batch.num_rows()).map(|row| {
+                std::array::from_fn(|at| {
+                    let column = columns.get(at).filter(|column| column.is_valid(row));
+                    column.map_or("", |column| column.value(row)).to_owned()
+                })
+            }));
+        }
+        Ok(rows)
     }
 
     pub(crate) fn was_interrupted(&self) -> bool {
@@ -87,6 +112,7 @@ pub(crate) fn run(
                 Some(signal) = signals.next() => signal,
             };
             was_interrupted.store(true, Ordering::Relaxed);
+            progress::hide();
             if signal != SignalKind::interrupt() || on_interrupt == OnInterrupt::Exit {
                 let _ = tokio::time::timeout(LAST_WORDS, requests.recv()).await;
                 break Some(signal);
@@ -119,15 +145,28 @@ fn listen() -> io::Result<impl futures::Stream<Item = SignalKind> + Unpin> {
 /// Answers until the console ends. Dropping the future cancels the running statement.
 async fn serve(backend: &Backend, requests: &mut mpsc::UnboundedReceiver<Request>) {
     while let Some(Request { sql, reply }) = requests.recv().await {
-        let mut response = backend.execute(&sql).await;
-        let relaying = match &mut response {
-            Ok(Response { outcome: Outcome::Rows(rows), .. }) => Some(relay(rows)),
-            _ => None,
+        let answering = async {
+            let mut response = backend.execute(&sql).await;
+            let relaying = match &mut response {
+                Ok(Response { outcome: Outcome::Rows(rows), .. }) => Some(relay(rows)),
+                _ => None,
+            };
+            let _ = reply.send(response);
+            OptionFuture::from(relaying).await;
         };
-        let _ = reply.send(response);
-        if let Some(relaying) = relaying {
-            relaying.await;
+        progress::allow();
+        tokio::select! {
+            () = answering => {}
+            () = watch(backend).then(|()| pending()), if io::stderr().is_terminal() => {}
         }
+    }
+}
+
+/// Moves the progress bar, once a statement has run for a while.
+async fn watch(backend: &Backend) {
+    tokio::time::sleep(BEFORE_BAR).await;
+    while progress::show(backend.progress().await) {
+        tokio::time::sleep(BETWEEN_LOOKS).await;
     }
 }
 

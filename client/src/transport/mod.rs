@@ -65,6 +65,10 @@ fn mistake(message: String) -> Error {
     Error::new(ErrorKind::BadQuery, message)
 }
 
+fn cannot_listen(address: &str, cause: &dyn std::fmt::Display) -> Error {
+    mistake(format!("cannot listen on {address}: {cause}"))
+}
+
 /// An error with its causes, which for the network say more than the error does.
 pub fn describe(error: &(dyn std::error::Error + 'static)) -> String {
     let causes = std::iter::successors(Some(error), |error| error.source());
@@ -130,10 +134,16 @@ impl Security {
         })))
     }
 
+    /// Whether `given` is the token, if there is one.
+    #[doc(hidden)]
+    pub fn admits(&self, given: &[u8]) -> bool {
+        self.token.as_ref().is_none_or(|token| token.as_bytes().ct_eq(given).into())
+    }
+
     /// Binds `HOST:PORT`, refusing to expose an unguarded server by accident.
-    pub async fn listen(&self, address: &str) -> Result<Listener> {
-        let failed =
-            |error: &dyn std::fmt::Display| mistake(format!("cannot listen on {address}: {error}"));
+    #[doc(hidden)]
+    pub async fn bind(&self, address: &str) -> Result<(tokio::net::TcpListener, SocketAddr)> {
+        let failed = |error: &dyn std::fmt::Display| cannot_listen(address, error);
         let mut candidates: Vec<SocketAddr> =
             tokio::net::lookup_host(address).await.map_err(|e| failed(&e))?.collect();
         candidates.sort_by_key(SocketAddr::is_ipv6);
@@ -146,6 +156,14 @@ impl Security {
                 &"an address other than loopback needs a token and TLS, or --insecure",
             ));
         }
+        let socket =
+            tokio::net::TcpListener::bind(&candidates[..]).await.map_err(|e| failed(&e))?;
+        let bound = socket.local_addr().map_err(|e| failed(&e))?;
+        Ok((socket, bound))
+    }
+
+    /// A gRPC port at `HOST:PORT`. Beyond loopback that takes a token and TLS, or `insecure`.
+    pub async fn listen(&self, address: &str) -> Result<Listener> {
         let mut server = Server::builder()
             .http2_keepalive_interval(Some(CLIENT_PATIENCE / 4))
             .http2_keepalive_timeout(Some(CLIENT_PATIENCE))
@@ -156,12 +174,12 @@ impl Security {
             let tls = ServerTlsConfig::new()
                 .identity(Identity::from_pem(certificate, key))
                 .timeout(PING_PATIENCE);
-            server = server.tls_config(tls).map_err(|error| failed(&describe(&error)))?;
+            server = server
+                .tls_config(tls)
+                .map_err(|error| cannot_listen(address, &describe(&error)))?;
         }
         let bearer = self.bearer()?;
-        let socket =
-            tokio::net::TcpListener::bind(&candidates[..]).await.map_err(|e| failed(&e))?;
-        let address = socket.local_addr().map_err(|e| failed(&e))?;
+        let (socket, address) = self.bind(address).await?;
         Ok(Listener {
             address,
             incoming: TcpIncoming::from(socket).with_nodelay(Some(true)),

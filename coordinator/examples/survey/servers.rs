@@ -29,7 +29,9 @@ pub(crate) async fn serve(folder: &str, coordinator: Option<&str>) -> Result<(),
     match coordinator {
         Some(url) => terrane_coordinator::serve_data(options, url.into(), None, tell, stop).await?,
         None => {
-            terrane_coordinator::serve(options, vec![std::env::current_dir()?], tell, stop).await?
+            let mut clients = terrane_coordinator::ClientOptions::default();
+            clients.roots.push(std::env::current_dir()?);
+            terrane_coordinator::serve(options, clients, tell, stop).await?
         }
     }
     Ok(())

@@ -9,6 +9,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use datafusion::common::Result;
+use futures::FutureExt;
+use futures::future::{OptionFuture, join};
 use terrane_dataserver::control::{ControlService, ToCoordinator, answer};
 use terrane_dataserver::{Compute, Node, Progress, Role, ServerOptions, bad_query, classify};
 use terrane_engine::OrFail;
@@ -21,18 +23,33 @@ pub(crate) use self::fleet::Fleet;
 pub(crate) use self::report::{describe, describe_searches, describe_tiles};
 pub(crate) use self::schedule::Query;
 use crate::coordinator::Coordinator;
+use crate::postgres::Port;
 use crate::servers::Servers;
 
-/// Runs a coordinator until `stop` comes or its port fails. Its clients' SQL may use the files under `roots`.
+/// What a coordinator offers its clients besides Flight SQL.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct ClientOptions {
+    /// The folders and URLs whose files their SQL may use.
+    pub roots: Vec<PathBuf>,
+    /// The `HOST:PORT` at which to speak PostgreSQL's protocol.
+    pub pg_listen: Option<String>,
+}
+
+/// Runs a coordinator until `stop` comes or its port fails. It tells that it is ready once for each port.
 pub async fn serve(
     options: ServerOptions,
-    roots: Vec<PathBuf>,
+    clients: ClientOptions,
     tell: impl Fn(Progress),
     stop: impl Future<Output = ()>,
 ) -> crate::Result<()> {
     let ServerOptions { folder, listen, security, resources, extensions } = options;
     let listener = security.listen(&listen).await?;
-    let files = FileAccess::Under(roots);
+    let postgres = match &clients.pg_listen {
+        Some(address) => Some(Port::bind(address, &security).await?),
+        None => None,
+    };
+    let files = FileAccess::Under(clients.roots);
     let open = || -> Result<_> {
         let disk = Arc::new(Folder::lock(&folder).or_fail()?);
         let (compute, threads) = Compute::start(&resources)?;
@@ -69,9 +86,17 @@ pub async fn serve(
             }
         })
     });
-    let routes = node.routes(control).add_service(crate::flight::service(coordinator, files));
+    let routes = node
+        .routes(control)
+        .add_service(crate::flight::service(coordinator.clone(), files.clone()));
     tell(Progress::Ready(format!("grpc://{}", listener.address())));
-    listener.serve(routes, stop).await
+    postgres
+        .as_ref()
+        .inspect(|port| tell(Progress::Ready(format!("postgresql://{}", port.address))));
+    let (running, stopping) = tokio::sync::watch::channel(());
+    let postgres =
+        OptionFuture::from(postgres.map(|port| port.serve(coordinator, files, stopping)));
+    join(listener.serve(routes, stop.map(move |()| drop(running))), postgres).await.0
 }
 
 fn members(coordinator: &Coordinator) -> BTreeMap<ServerId, Member> {

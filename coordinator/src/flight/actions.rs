@@ -23,13 +23,14 @@ use super::remembered::{Limits, Remembered};
 use super::{FlightSql, export, mistake};
 use crate::{Result, Rows};
 
-pub(super) const ACTIONS: [(&str, &str); 6] = [
+pub(super) const ACTIONS: [(&str, &str); 7] = [
     ("CreatePreparedStatement", "Checks a statement, and keeps it for running with parameters"),
     ("ClosePreparedStatement", "Forgets a prepared statement"),
     ("CancelFlightInfo", "Stops a query"),
     ("CancelQuery", "Stops a query, for older clients"),
     ("CloseSession", "Forgets the client's settings"),
     (wire::DESCRIBE_ACTION, "Gives a statement's parameters and columns in Terrane's own types"),
+    (wire::PROGRESS_ACTION, "Gives the share of its input that the client's statement has read"),
 ];
 
 const LIMITS: Limits =
@@ -57,6 +58,11 @@ impl FlightSql {
                 let described = self.sessions.of(&request)?.describe(sql).await?;
                 let columns = described.columns.map(|(schema, _)| export::nullable(&schema));
                 schemas(&described.parameters, columns)?.encode_to_vec()
+            }
+            wire::PROGRESS_ACTION => {
+                let share =
+                    self.sessions.known(&request).and_then(|known| known.session.progress());
+                share.map(|share| share.to_string()).unwrap_or_default().into()
             }
             "CancelFlightInfo" => {
                 let info = CancelFlightInfoRequest::decode(body).map_err(mistake)?.info;

@@ -1,6 +1,6 @@
 //! Each client's settings and transaction. Terrane's client names its session; any other's is its connection.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -13,6 +13,7 @@ use super::remembered::{Limits, Remembered};
 use crate::connection::Connection;
 use crate::coordinator::Coordinator;
 use crate::session::{Block, Session};
+use crate::transaction::Transaction;
 use crate::{Error, ErrorKind, Result};
 
 const LIMITS: Limits =
@@ -49,6 +50,10 @@ impl Sessions {
         Ok(connection)
     }
 
+    pub(super) fn known<T>(&self, request: &Request<T>) -> Option<Connection> {
+        self.known.get(&key(request)?)
+    }
+
     pub(super) fn close<T>(&self, request: &Request<T>) {
         key(request).and_then(|key| self.known.remove(&key));
     }
@@ -59,13 +64,17 @@ impl Sessions {
 pub(super) struct Caller {
     session: Arc<Session>,
     peer: Option<Peer>,
-    was_in_transaction: bool,
+    was_in: Weak<Transaction>,
 }
 
 impl Caller {
     pub(super) fn of<T>(request: &Request<T>, connection: &Connection) -> Self {
         let (session, peer) = (connection.session.clone(), Peer::of(request));
-        Self { was_in_transaction: session.transaction().is_some(), session, peer }
+        Self {
+            was_in: session.transaction().as_ref().map_or(Weak::new(), Arc::downgrade),
+            session,
+            peer,
+        }
     }
 
     pub(super) fn is_in_transaction(&self) -> bool {
@@ -75,13 +84,14 @@ impl Caller {
 
 impl Drop for Caller {
     fn drop(&mut self) {
-        let begun = self.session.transaction().filter(|_| !self.was_in_transaction);
+        let begun =
+            self.session.transaction().filter(|open| Arc::as_ptr(open) != self.was_in.as_ptr());
         let Some((transaction, peer)) = begun.zip(self.peer.take()) else { return };
         let (session, ended) = (self.session.clone(), transaction.ended());
         let transaction = Arc::downgrade(&transaction);
         tokio::spawn(async move {
             tokio::select! {
-                () = peer.gone() => session.abort(&transaction, Block::Lost),
+                () = peer.gone() => session.lose(&transaction),
                 () = ended => {}
             }
         });

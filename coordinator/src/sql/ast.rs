@@ -73,6 +73,8 @@ pub(crate) fn option_value(value: &Expr) -> Result<String> {
             Ok(literal.value.clone().into_string().unwrap_or_else(|| literal.to_string()))
         }
         Expr::Identifier(word) => Ok(word.value.clone()),
-        other => Err(bad_query(format!("{other} must be a constant, such as 'text' or 4326"))),
+        other => super::number_text(other).ok_or_else(|| {
+            bad_query(format!("{other} must be a constant, such as 'text' or 4326"))
+        }),
     }
 }

@@ -6,7 +6,7 @@ use datafusion::sql::sqlparser::ast::{
     BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentClause,
     FunctionArgumentList, FunctionArguments, Ident, ObjectName, OrderByExpr, OrderByOptions, Value,
 };
-use terrane_dataserver::bad_query;
+use terrane_dataserver::{bad_query, near_name};
 use terrane_engine::aggregates::{RASTER_UNION, name_beside_scalar};
 
 use super::ast::{call, is_text};
@@ -31,8 +31,10 @@ pub(super) fn method(receiver: Expr, function: Function, state: &SessionState) -
     };
     let found = [&name, &spatial].into_iter().find(exists);
     let (Some(found), FunctionArguments::List(list)) = (found, &mut function.args) else {
+        let known = state.scalar_functions().keys().chain(state.aggregate_functions().keys());
+        let hint = near_name(&name, known.map(|known| known.trim_start_matches("st_")));
         return Err(bad_query(format!(
-            "{name} is no method: there is no function {name} or ST_{name}"
+            "{name} is no method: there is no function {name} or ST_{name}{hint}"
         )));
     };
     list.args.insert(0, FunctionArg::Unnamed(receiver.into()));

@@ -9,7 +9,7 @@ use datafusion::sql::sqlparser::dialect::{Dialect, PostgreSqlDialect, Precedence
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
-use terrane_dataserver::bad_query;
+use terrane_dataserver::{bad_query, near_name};
 
 use super::limits::{NESTING, check_length, check_tokens, check_tree};
 use super::named_arguments::ALL_FIELDS;
@@ -40,7 +40,13 @@ pub(super) fn read<T>(
     dialect.attempts_left.set(50_000 + 20 * tokens.len());
     // The parser counts a subquery or an operand in parentheses as several levels.
     let parser = Parser::new(&dialect).with_recursion_limit(3 * NESTING.most);
-    let outcome = rule(&mut parser.with_tokens_with_locations(tokens));
+    let mut parser = parser.with_tokens_with_locations(tokens);
+    let mut outcome = rule(&mut parser);
+    if let Err(DataFusionError::SQL(cause, _)) = &mut outcome
+        && let ParserError::ParserError(message) = &mut **cause
+    {
+        *message += &misspelled_keyword(&parser.into_tokens(), message);
+    }
     match (dialect.refusal.take(), outcome) {
         (Some(refusal), _) => Err(refusal),
         (_, Err(DataFusionError::SQL(cause, _)))
@@ -50,6 +56,23 @@ pub(super) fn read<T>(
         }
         (_, outcome) => outcome,
     }
+}
+
+/// A hint, if the word that a message points at is nearly a keyword, or the one before is, which the
+/// parser will have taken for an alias.
+fn misspelled_keyword(tokens: &[TokenWithSpan], message: &str) -> String {
+    const KEYWORDS: &str = "SELECT FROM WHERE GROUP ORDER LIMIT HAVING JOIN UNION CREATE TABLE INSERT VALUES \
+        UPDATE DELETE DROP ALTER COPY DESCRIBE EXPLAIN BEGIN COMMIT ROLLBACK VACUUM DECLUSTER INDEX VIEW";
+    let place = message.rfind(" at Line: ").map_or("", |start| &message[start..]);
+    let visible = tokens.iter().rev().filter(|it| !matches!(it.token, Token::Whitespace(_)));
+    let suspects = visible.skip_while(|it| it.span.start.to_string() != place).take(2);
+    let mut hints = suspects.filter_map(|suspect| match &suspect.token {
+        Token::Word(word) if word.keyword == Keyword::NoKeyword && word.value.len() > 3 => {
+            Some(near_name(&word.value, KEYWORDS.split(' ')))
+        }
+        _ => None,
+    });
+    hints.find(|hint| !hint.is_empty()).unwrap_or_default()
 }
 
 impl Terrane {

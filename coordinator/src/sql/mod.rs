@@ -16,6 +16,7 @@ mod operators;
 mod output_names;
 mod parameters;
 mod parse;
+mod pg_catalog;
 mod relations;
 mod respell;
 mod rewrite;

@@ -60,6 +60,10 @@ pub(crate) fn parse_with_parameters(sql: &str) -> Result<(Statement, usize)> {
         return Err(bad_query("write parameters either as ? or as $1, not both ways"));
     }
     let mut statement = parse_tokens(tokens)?;
+    if matches!(&statement, Statement::Standard(it) if matches!(**it, ast::Statement::Prepare { .. }))
+    {
+        return Ok((statement, 0));
+    }
     let mut usable = 0;
     if uses > 0 {
         visit_parameters(&mut statement, |_, _| usable += 1);
@@ -192,6 +196,10 @@ pub(crate) fn infer_parameter_types(query: &LogicalPlan, types: &mut [DataType])
                 match expr {
                     Expr::Placeholder(_) => suggest(expr, &type_of(expr)),
                     Expr::Cast(cast) => suggest(&cast.expr, &type_of(expr)),
+                    // `x = ANY($1)`
+                    Expr::ScalarFunction(f) if f.name() == "array_has" && f.args.len() == 2 => {
+                        suggest(&f.args[0], &DataType::new_list(type_of(&f.args[1]), true));
+                    }
                     Expr::ScalarFunction(f)
                         if terrane_engine::scalar_function(f.name()).is_ok() =>
                     {

@@ -101,6 +101,8 @@ fn statement(parser: &mut Parser) -> Result<Statement> {
     } else if word(parser, "cancel") || word(parser, "kill") {
         word(parser, "query");
         Statement::Cancel(parser.parse_literal_uint()?)
+    } else if parser.parse_keyword(ABORT) {
+        Statement::Standard(Box::new(parser.parse_rollback()?))
     } else if parser.parse_keyword(COPY) {
         Statement::Copy(copy(parser)?)
     } else if parser.parse_one_of_keywords(&[DESCRIBE, DESC]).is_some()

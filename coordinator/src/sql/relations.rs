@@ -25,7 +25,7 @@ use datafusion::sql::planner::{ParserOptions, PlannerContext, SqlToRel};
 use datafusion::sql::sqlparser::ast::{
     self, FunctionArg, FunctionArgExpr, ObjectName, Query, TableAlias,
 };
-use terrane_dataserver::{bad_query, classify};
+use terrane_dataserver::{bad_query, classify, near_name};
 use terrane_engine::OrFail;
 use terrane_formats::{Content, Format, ReadOptions};
 use terrane_optimizer::{FileTable, StoredTable};
@@ -39,6 +39,7 @@ use super::parse::parse_query;
 use super::respell::Respell;
 use super::rewrite::rewrite;
 use super::stored_functions;
+use crate::changes::missing_table;
 use crate::execution::Execution;
 use crate::system;
 
@@ -243,6 +244,9 @@ impl<'a> Relations<'a> {
         {
             return system::columns_without_rows();
         }
+        if self.is_listing && parts.last().is_some_and(|name| name.starts_with("pg_attr")) {
+            return Err(bad_query(format!("{name} cannot list a view of itself")));
+        }
         if let [.., schema, table] = &parts[..]
             && let Some(provider) = system::table(self.execution, schema, table)?
         {
@@ -257,10 +261,8 @@ impl<'a> Relations<'a> {
                 Ok(plan) => Ok(Arc::new(ViewTable::new(plan, None))),
                 Err(error) => Err(bad_query(format!("in view {name}: {}", classify(&error)))),
             },
-            None if name.contains(['.', '/']) => {
-                Err(bad_query(format!("table {name} does not exist: a path takes single quotes")))
-            }
-            None => Err(bad_query(format!("table {name} does not exist"))),
+            None => system::postgres_table(self.execution, &name)?
+                .ok_or_else(|| missing_table(&self.execution.snapshot, &name)),
         }
     }
 
@@ -329,8 +331,14 @@ impl ContextProvider for Relations<'_> {
     ) -> Result<Arc<dyn TableSource>> {
         let state = &self.execution.state;
         let function = state.table_functions().get(&name.to_lowercase());
-        let function =
-            function.ok_or_else(|| bad_query(format!("table function {name} does not exist")))?;
+        let function = function.ok_or_else(|| {
+            let known = state
+                .table_functions()
+                .keys()
+                .map(String::as_str)
+                .chain(READERS.map(|reader| reader.0));
+            bad_query(format!("table function {name} does not exist{}", near_name(name, known)))
+        })?;
         let arguments = arguments.into_iter().map(|argument| match self.simplify(argument)? {
             // `generate_series` takes timestamps in no other unit.
             Expr::Literal(ref time @ ScalarValue::TimestampMicrosecond(_, ref zone), _) => {

@@ -20,11 +20,13 @@ use super::limits::check_tree;
 use super::literals::{
     cast, prepare_cast, prepare_operation, prepare_range_or_list, read_as_bytes,
 };
+use super::pg_catalog::PgCatalog;
 use super::row_in::RowsAsExists;
 
 /// Rewrites every expression in `tree`, innermost first.
 pub(super) fn rewrite(tree: &mut (impl Visit + VisitMut), state: &SessionState) -> Result<()> {
     check_tree(tree)?;
+    VisitMut::visit(tree, &mut PgCatalog).break_value().map_or(Ok(()), Err)?;
     VisitMut::visit(tree, &mut RowsAsExists).break_value().map_or(Ok(()), Err)?;
     let outcome = visit_expressions_mut(tree, |expr| match rewrite_expression(expr, state) {
         Ok(()) => ControlFlow::Continue(()),

@@ -11,6 +11,7 @@ mod header;
 mod ingest;
 mod insert;
 mod load;
+pub(crate) mod named;
 mod prepared;
 mod regions;
 mod retry;
@@ -32,11 +33,14 @@ use terrane_dataserver::bad_query;
 use self::change::Change;
 use crate::execution::Execution;
 use crate::sql::{self, Copy, Relations, Statement, output_columns, parse};
+use crate::transaction::Mode;
 use crate::{Status, maintenance, system};
 
 pub(crate) use decluster::{apply_options, fitted_grid};
 pub(crate) use ingest::{IfExists, Ingest};
+pub(crate) use named::Prepared;
 pub(crate) use prepared::{Description, describe};
+pub(crate) use settings::{POSTGRES_SETTINGS, assign};
 pub(crate) use swaths::place_blocks;
 
 /// What a user asks for.
@@ -93,6 +97,10 @@ fn run<'a>(execution: &'a mut Execution, sql: &'a str) -> BoxFuture<'a, Result<E
     async move { run_parsed(execution, parse(sql)?).await }.boxed()
 }
 
+fn run_within(execution: &mut Execution, statement: Statement) -> BoxFuture<'_, Result<Effect>> {
+    run_parsed(execution, statement).boxed()
+}
+
 async fn run_parsed(execution: &mut Execution, statement: Statement) -> Result<Effect> {
     match statement {
         Statement::Empty => Ok(Effect::done("")),
@@ -143,7 +151,24 @@ async fn run_standard(execution: &mut Execution, statement: ast::Statement) -> R
         }
         Set(self::Set::SingleAssignment { scope: Some(ast::ContextModifier::Local), .. }) => Err(bad_query("SET LOCAL is not supported: a setting lasts for its session")),
         Reset(ast::ResetStatement { reset }) => settings::reset(execution, &reset),
-        Set(self::Set::SingleAssignment { variable, values, .. }) if values.len() == 1 => settings::set(execution, &variable, &values[0]),
+        Set(self::Set::SingleAssignment { variable, values, .. }) => settings::set(execution, &variable, &values),
+        Set(self::Set::SetTimeZone { value, .. }) => settings::set(execution, &vec![ast::Ident::new("timezone")].into(), &[value]),
+        Set(self::Set::SetNames { charset_name, .. }) => assign(&execution.session, "client_encoding", &charset_name.value).map(|()| Effect::done("SET")),
+        Set(self::Set::SetTransaction { modes, snapshot: None, .. }) => match transactions::mode(&modes)? {
+            Mode::ReadOnly => Err(bad_query("SET cannot make a transaction READ ONLY: say that with its BEGIN")),
+            _ => Ok(Effect::done("SET")),
+        },
+        ShowVariable { variable } => settings::show(execution, &variable),
+        Prepare { name, data_types, statement } => named::prepare(execution, &name, data_types, *statement),
+        Execute { name: Some(name), parameters, .. } => {
+            let statement = named::bound(execution, &name, parameters)?;
+            run_within(execution, statement).await
+        }
+        Deallocate { name, .. } => named::deallocate(execution, &name),
+        Discard { object_type: ast::DiscardObject::ALL } => {
+            execution.session.prepared.lock().clear();
+            settings::reset(execution, &ast::Reset::ALL).map(|_| Effect::done("DISCARD ALL"))
+        }
         Truncate(truncate) => change::truncate(execution, &truncate),
         AlterTable(table) => alter::table(execution, table).await,
         AlterIndex { name, operation: AlterIndexOperation::RenameIndex { index_name } } => alter::rename_index(execution, &name, &index_name),

@@ -32,12 +32,21 @@ pub(crate) struct Description {
 }
 
 /// Plans a statement, which changes nothing.
-pub(crate) async fn describe(execution: &mut Execution, sql: &str) -> Result<Description> {
+pub(crate) async fn describe(
+    execution: &mut Execution,
+    sql: &str,
+    declared: Vec<DataType>,
+) -> Result<Description> {
     let (mut statement, count) = parse_with_parameters(sql)?;
     let mut types = vec![DataType::Null; count];
     if count > 0 {
         infer_types(execution, &statement, &mut types)?;
     }
+    types
+        .iter_mut()
+        .zip(declared)
+        .filter(|(_, it)| !it.is_null())
+        .for_each(|(slot, declared)| *slot = declared);
     types.iter_mut().filter(|t| t.is_null()).for_each(|unknown| *unknown = DataType::Utf8View);
     let nulls = types.iter().map(ScalarValue::try_new_null).collect::<Result<_>>()?;
     bind_parameters(&mut statement, nulls, &mut execution.state)?;
@@ -98,6 +107,11 @@ async fn columns(
     execution: &mut Execution,
     mut statement: Statement,
 ) -> Result<Option<(SchemaRef, Vec<Option<i32>>)>> {
+    if let Statement::Standard(standard) = &statement
+        && let ast::Statement::Execute { name: Some(name), parameters, .. } = &**standard
+    {
+        statement = super::named::bound(execution, name, parameters.clone())?;
+    }
     match &mut statement {
         Statement::Describe(_) => {}
         Statement::Standard(standard) => match &mut **standard {
@@ -110,7 +124,7 @@ async fn columns(
             ast::Statement::Explain { analyze, options, .. } => {
                 (*analyze, *options) = (false, None)
             }
-            ast::Statement::ShowTables { .. } => {}
+            ast::Statement::ShowTables { .. } | ast::Statement::ShowVariable { .. } => {}
             _ => return Ok(None),
         },
         _ => return Ok(None),

@@ -81,8 +81,12 @@ impl Space {
 }
 
 impl Staged {
-    /// Reads the files, one on each thread.
-    pub(super) async fn read(execution: &Execution, files: &[PathBuf]) -> Result<Self> {
+    /// Reads the files, one on each thread, and calls `count` after each.
+    pub(super) async fn read(
+        execution: &Execution,
+        files: &[PathBuf],
+        mut count: impl FnMut(),
+    ) -> Result<Self> {
         let space = Arc::new(Space {
             file: tempfile::tempfile().map_err(no_space)?,
             length: AtomicU64::new(0),
@@ -97,6 +101,7 @@ impl Staged {
         while let Some(file) = cut.try_next().await.or_fail()? {
             let (staged, warning) = file?;
             blocks.extend(staged);
+            count();
             warning.into_iter().for_each(|warning| execution.warn(warning));
         }
         Ok(Self { space: space.clone(), blocks })

@@ -27,6 +27,7 @@ use super::decluster::apply_options;
 use super::staging::Staged;
 use crate::execution::Execution;
 use crate::loading::{Ids, Load};
+use crate::progress::Progress;
 use crate::sql::CopyOptions;
 
 /// So many are placed at a time, which for orbits is nine days and 5 GB of temporary space.
@@ -68,8 +69,13 @@ pub(super) async fn load(
     let files = SwathFile::find(path, &execution.session.files).or_fail()?;
     let load = Load::new(execution, &table.definition);
     let mut fragments = table.fragments.clone();
+    let (mut done, all) = (0, files.len());
     for files in files.chunks(FILES_PER_ROUND) {
-        let staged = Arc::new(Staged::read(execution, files).await?);
+        let count = || {
+            done += 1;
+            execution.report(Progress::Files { done, all });
+        };
+        let staged = Arc::new(Staged::read(execution, files, count).await?);
         let order =
             place_blocks(&table.definition, &fragments, staged.bounds(), &load.servers).await?;
         let source = vec![Arc::new(Placed { staged, order, schema: block_schema() }) as _];

@@ -1,7 +1,8 @@
-//! The tables that describe the database: `system` and `information_schema`.
+//! The tables that describe the database: `system`, `information_schema` and `pg_catalog`.
 
 mod blocks;
 mod functions;
+mod postgres;
 mod queries;
 mod servers;
 mod tables;
@@ -38,21 +39,33 @@ const TABLES: &[(&str, &str, Builder)] = &[
     ("system", "tables", tables::rows),
 ];
 
-/// `None` if `schema` is not one of the two.
+fn in_memory(rows: RecordBatch) -> Result<Arc<dyn TableProvider>> {
+    Ok(Arc::new(MemTable::try_new(rows.schema(), vec![vec![rows]])?))
+}
+
+/// One of those that PostgreSQL finds without a schema's name.
+pub(crate) fn postgres_table(
+    execution: &Execution,
+    name: &str,
+) -> Result<Option<Arc<dyn TableProvider>>> {
+    let found = postgres::TABLES.iter().find(|(known, _)| *known == name);
+    found.map(|(_, build)| in_memory(build(execution)?)).transpose()
+}
+
+/// `None` if `schema` is not one of the three.
 pub(crate) fn table(
     execution: &Execution,
     schema: &str,
     name: &str,
 ) -> Result<Option<Arc<dyn TableProvider>>> {
-    let in_schema: Vec<_> = TABLES.iter().filter(|(known, ..)| *known == schema).collect();
+    let of_postgres = postgres::TABLES.iter().map(|&(name, build)| ("pg_catalog", name, build));
+    let in_schema: Vec<_> =
+        TABLES.iter().copied().chain(of_postgres).filter(|(known, ..)| *known == schema).collect();
     match in_schema.iter().find(|(_, known, _)| *known == name) {
         Some(("system", "servers", _)) => {
             Ok(Some(Arc::new(servers::ServersTable::new(execution)?)))
         }
-        Some((.., build)) => {
-            let rows = build(execution)?;
-            Ok(Some(Arc::new(MemTable::try_new(rows.schema(), vec![vec![rows]])?)))
-        }
+        Some((.., build)) => in_memory(build(execution)?).map(Some),
         None if in_schema.is_empty() => Ok(None),
         None => {
             let known: Vec<&str> = in_schema.iter().map(|(_, name, _)| *name).collect();
@@ -149,7 +162,12 @@ fn relations(execution: &Execution) -> Result<RecordBatch> {
 }
 
 fn columns(execution: &Execution) -> Result<RecordBatch> {
-    let rows = execution.snapshot.relations.iter().flat_map(|(name, relation)| {
+    column_rows(all_columns(execution))
+}
+
+/// Each with its table's name and its position.
+fn all_columns(execution: &Execution) -> impl Iterator<Item = (&String, Column, u64)> {
+    execution.snapshot.relations.iter().flat_map(|(name, relation)| {
         let columns = match relation {
             Relation::Table(table) => table.definition.columns.clone(),
             // A view whose table is gone has no columns to list.
@@ -159,8 +177,7 @@ fn columns(execution: &Execution) -> Result<RecordBatch> {
             }
         };
         columns.into_iter().zip(1..).map(move |(column, position)| (name, column, position))
-    });
-    column_rows(rows)
+    })
 }
 
 fn column_rows<'a>(
@@ -180,7 +197,7 @@ fn column_rows<'a>(
 
 /// A table with the right columns and no rows, where filling it would need itself.
 pub(crate) fn columns_without_rows() -> Result<Arc<dyn TableProvider>> {
-    Ok(Arc::new(MemTable::try_new(column_rows([])?.schema(), vec![Vec::new()])?))
+    in_memory(column_rows([])?)
 }
 
 fn views(execution: &Execution) -> Result<RecordBatch> {

@@ -25,6 +25,7 @@ pub(super) fn rows(execution: &Execution) -> Result<RecordBatch> {
         .text("state", |query| state(query.state()).into())
         .with("started", Arc::new(starts))
         .number("seconds", |query| Some(query.started.elapsed().as_secs_f64()))
+        .number("progress", |query| query.progress.lock().share())
         .text("sql", |query| query.text.clone())
         .finish()
 }

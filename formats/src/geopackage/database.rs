@@ -22,7 +22,7 @@ const STEPS_PER_CHECK: u16 = 10_000;
 #[derive(Debug)]
 pub(super) struct Database {
     source: Source,
-    /// The content, if the source is compressed.
+    /// The content, if the source is compressed or remote.
     unpacked: Option<TempPath>,
 }
 

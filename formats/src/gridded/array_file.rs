@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::cf::{self, Container};
 use super::{ArrayFile, netcdf, zarr};
+use crate::remote::is_url;
 use crate::source::Source;
 use crate::{Error, FileAccess, ReadOptions, Result};
 
@@ -29,7 +30,9 @@ impl ArrayFile {
 }
 
 fn container(path: &Path, access: &FileAccess) -> Result<Box<dyn Container>> {
-    if access.check(path)?.is_dir() {
+    if is_url(path) && super::is_zarr(path, access) {
+        return Err(Error::new("a Zarr store is read only from a local folder"));
+    } else if !is_url(path) && access.check(path)?.is_dir() {
         return Ok(Box::new(zarr::Store::open(path, access)?));
     }
     let source = Source::open(path, &ReadOptions::default(), access)?;

@@ -1,6 +1,5 @@
 //! A raster or array file as a table, whose values refer to the file and hold none of its cells.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -14,7 +13,8 @@ use terrane_adts::raster::Raster;
 use super::{ArrayFile, geotiff};
 use crate::error::bail;
 use crate::layer::{Chunk, ChunkReader, Column, Layer};
-use crate::source::Source;
+use crate::remote::{Address, is_url};
+use crate::source::{CHANGED, Source, version};
 use crate::{Content, FileAccess, ReadOptions, Result};
 
 /// How many files stay open between one chunk and the next.
@@ -32,25 +32,22 @@ fn remember(opening: u128, cells: Arc<dyn Chunked>) {
     opened.push((opening, cells));
 }
 
-fn version(path: &Path, access: &FileAccess) -> Result<u64> {
-    let metadata = std::fs::metadata(access.check(path)?)?;
-    Ok(BuildHasherDefault::<DefaultHasher>::default()
-        .hash_one((metadata.len(), metadata.modified().ok())))
-}
-
 /// The cells that a value refers to, if `access` allows the file and it has not changed.
 pub fn reopen(file: &FileRef, access: &FileAccess) -> Result<Arc<dyn Chunked>> {
     let path = Path::new(&file.path);
     let open = || {
-        if version(path, access)? != file.version {
-            bail!("the file changed while it was being read");
-        }
         let opened = OPENED.lock().unwrap_or_else(PoisonError::into_inner);
         let found = opened
             .iter()
             .find(|(opening, _)| *opening == file.opening)
             .map(|(_, cells)| cells.clone());
         drop(opened);
+        if found.is_some() && is_url(path) {
+            // Each of its fetches checks the version, so asking for that would double the requests.
+            access.check_address(&Address::parse(&file.path)?)?;
+        } else if version(path, access)? != file.version {
+            bail!("{CHANGED}");
+        }
         let options = ReadOptions { layer: file.layer.clone(), ..ReadOptions::default() };
         Ok(match (found, &file.variable) {
             (Some(cells), _) => cells,
@@ -139,8 +136,11 @@ pub(crate) fn open_arrays(
     Ok(Rows::layer(&path.to_string_lossy(), Some(variables), data, warning))
 }
 
-/// Whether a path is a folder that holds a Zarr group or array.
+/// Whether a path is a folder that holds a Zarr group or array. A URL goes by its name.
 pub(crate) fn is_zarr(path: &Path, access: &FileAccess) -> bool {
+    if is_url(path) {
+        return path.extension().is_some_and(|extension| extension == "zarr");
+    }
     let has = |name: &&str| access.check(&path.join(name)).is_ok_and(|path| path.is_file());
     [".zgroup", ".zarray", ".zmetadata", "zarr.json"].iter().any(has)
 }

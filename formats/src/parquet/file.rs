@@ -107,6 +107,9 @@ pub(super) fn guarded<T, E: Display>(
         Ok(Err(error)) => error.to_string(),
         Err(_) => "a page cannot be decoded".into(),
     };
+    if let Some(failure) = crate::remote::failed_fetch(&cause) {
+        bail!("{failure}");
+    }
     let cause = cause.rsplit("Parquet error: ").next().unwrap_or_default();
     Err(Error::new(format!("damaged or unsupported Parquet: {cause}")))
 }

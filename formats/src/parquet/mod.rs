@@ -81,12 +81,13 @@ impl Layer for ParquetFile {
         let mask = ProjectionMask::roots(self.metadata.parquet_schema(), roots.iter().copied());
         let groups = self.metadata.metadata().row_groups();
         let leaves = groups[split].columns().iter().enumerate();
-        let bytes: f64 = (leaves.filter(|(leaf, _)| mask.leaf_included(*leaf)))
-            .map(|(_, chunk)| chunk.uncompressed_size() as f64)
-            .sum();
+        let chunks = leaves.filter(|(leaf, _)| mask.leaf_included(*leaf)).map(|(_, chunk)| chunk);
+        let bytes: f64 = chunks.clone().map(|chunk| chunk.uncompressed_size() as f64).sum();
+        let ranges =
+            chunks.map(|chunk| chunk.byte_range()).map(|(start, length)| start..start + length);
         let batch_rows = BATCH_BYTES as f64 * groups[split].num_rows() as f64 / bytes.max(1.0);
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(
-            self.source.window()?,
+            self.source.window()?.expecting(ranges),
             self.metadata.clone(),
         )
         .with_row_groups(vec![split])

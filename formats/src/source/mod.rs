@@ -1,14 +1,14 @@
-//! The bytes of a file, which may be gzipped or a member of a zip archive.
+//! The bytes of a file, which may be remote, gzipped or a member of a zip archive.
 
 mod archive;
 mod cursor;
+mod place;
 mod window;
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
-use std::time::SystemTime;
 
 use flate2::bufread::MultiGzDecoder;
 use tempfile::{NamedTempFile, TempPath};
@@ -17,9 +17,12 @@ use crate::error::bail;
 use crate::{Error, FileAccess, Format, ReadOptions, Result, format};
 use archive::Member;
 pub(crate) use cursor::Cursor;
-pub(crate) use window::Window;
+use place::Place;
+pub(crate) use place::version;
+pub(crate) use window::{Window, read_at};
 
 const BUFFER_BYTES: usize = 64 << 10;
+pub(crate) const CHANGED: &str = "the file changed while it was being read";
 
 /// A file's content from its start.
 pub(crate) type Stream = Box<dyn BufRead + Send>;
@@ -30,9 +33,7 @@ pub(crate) struct Source {
     name: Arc<str>,
     /// As the user spelled it, which is where sidecars are looked for.
     path: PathBuf,
-    resolved: PathBuf,
-    /// The size and time of the file when it was first opened.
-    version: (u64, Option<SystemTime>),
+    place: Place,
     member: Option<Member>,
     is_gzip: bool,
     access: FileAccess,
@@ -53,7 +54,8 @@ impl Source {
             let member = archive::select(archive::members(source.window()?)?, options)?;
             return source.with_member(member);
         }
-        let stem = path.file_name().unwrap_or_default().to_string_lossy();
+        let stem =
+            Path::new(&*source.name).file_name().unwrap_or_default().to_string_lossy().into_owned();
         let stem = split_name(&stem).0;
         let format = options.format.or_else(|| Format::from_name(&extension));
         let is_one_layer = format.is_some_and(|format| !format.names_layers());
@@ -66,18 +68,14 @@ impl Source {
     }
 
     fn file(path: &Path, access: &FileAccess) -> Result<Self> {
-        let resolved = access.check(path)?;
-        let metadata = fs::metadata(&resolved)?;
-        if metadata.is_dir() {
-            bail!("this is a folder; name a file in it, or several with a glob such as *.parquet");
-        } else if !metadata.is_file() {
-            bail!("this is not a regular file; pipes and devices cannot be read");
-        }
+        Self::at(Place::find(path, access)?, path, access)
+    }
+
+    fn at(place: Place, path: &Path, access: &FileAccess) -> Result<Self> {
         let source = Self {
-            name: path.to_string_lossy().into(),
+            name: place.name(path).into(),
             path: path.into(),
-            resolved,
-            version: (metadata.len(), metadata.modified().ok()),
+            place,
             member: None,
             is_gzip: false,
             access: access.clone(),
@@ -90,7 +88,7 @@ impl Source {
         if self.member.is_none() && self.is_gzip {
             bail!("a gzipped zip archive is not supported; unpack it first");
         }
-        let name = format!("{}/{}", self.path.display(), member.name).into();
+        let name = format!("{}/{}", self.place.name(&self.path), member.name).into();
         let (member, unpacked) = (Some(member), Arc::default());
         Self { name, member, is_gzip: false, unpacked, ..self.clone() }.detect_gzip()
     }
@@ -128,9 +126,11 @@ impl Source {
 
     /// Whether there is a sidecar with just this extension, which takes no listing of the folder.
     pub(crate) fn has_sidecar(&self, extension: &str) -> Result<bool> {
-        Ok(match self.member {
-            Some(_) => self.sidecar(extension)?.is_some(),
-            None => !self.is_gzip && self.path.with_extension(extension).symlink_metadata().is_ok(),
+        Ok(match (&self.member, &self.place) {
+            (None, Place::Local { .. }) => {
+                !self.is_gzip && self.path.with_extension(extension).symlink_metadata().is_ok()
+            }
+            _ => self.sidecar(extension)?.is_some(),
         })
     }
 
@@ -149,6 +149,17 @@ impl Source {
             let found = pick(&own.name, &mut members.iter().map(|member| member.name.as_str()));
             return found.map(|at| self.with_member(members[at].clone())).transpose();
         }
+        if let Place::Remote(object) = &self.place {
+            // A server's folder cannot be listed, so the letter case follows this file's.
+            let is_upper = self.name.ends_with(&self.extension().to_uppercase());
+            let found = object.beside(&if is_upper {
+                extension.to_uppercase()
+            } else {
+                extension.into()
+            })?;
+            let open = |found| Self::at(Place::Remote(Arc::new(found)), &self.path, &self.access);
+            return found.map(open).transpose();
+        }
         let open = |path: PathBuf| {
             Self::file(&path, &self.access).map_err(|error| error.in_file(&path.to_string_lossy()))
         };
@@ -165,7 +176,11 @@ impl Source {
 
     /// The size as far as it is known without unpacking.
     pub(crate) fn approximate_size(&self) -> u64 {
-        self.member.as_ref().map_or(self.version.0, |member| member.size)
+        match (&self.member, &self.place) {
+            (Some(member), _) => member.size,
+            (None, Place::Local { size, .. }) => *size,
+            (None, Place::Remote(object)) => object.size,
+        }
     }
 
     /// The size of the content.
@@ -208,9 +223,9 @@ impl Source {
         Ok(self.unpacked.get_or_init(|| Window::new(file, size)).clone())
     }
 
-    /// The content in a temporary file, if it is compressed, for a library that opens it by name.
+    /// The content in a temporary file, if it is compressed or remote, for a library that opens it by name.
     pub(crate) fn unpack(&self) -> Result<Option<TempPath>> {
-        if self.member.is_none() && !self.is_gzip {
+        if self.member.is_none() && !self.is_gzip && matches!(self.place, Place::Local { .. }) {
             return Ok(None);
         }
         let mut file = NamedTempFile::new().map_err(no_temporary_file)?;
@@ -220,20 +235,28 @@ impl Source {
 
     /// Where the file is, if it is still as it was first found.
     pub(crate) fn unchanged_path(&self) -> Result<&Path> {
-        self.raw().map(|_| self.resolved.as_path())
+        match &self.place {
+            Place::Local { resolved, .. } => self.raw().map(|_| resolved.as_path()),
+            Place::Remote(_) => bail!("a remote file has no local path"),
+        }
     }
 
     fn raw(&self) -> Result<Window> {
-        let file = File::open(&self.resolved)?;
+        let (file, version) = match &self.place {
+            Place::Local { resolved, size, modified } => {
+                (File::open(resolved)?, (*size, *modified))
+            }
+            Place::Remote(object) => return Ok(Window::remote(object.clone())),
+        };
         let metadata = file.metadata()?;
-        if (metadata.len(), metadata.modified().ok()) != self.version {
-            bail!("the file changed while it was being read");
+        if (metadata.len(), metadata.modified().ok()) != version {
+            bail!("{CHANGED}");
         }
         Ok(Window::new(file, metadata.len()))
     }
 }
 
-fn no_temporary_file(error: io::Error) -> Error {
+pub(crate) fn no_temporary_file(error: io::Error) -> Error {
     Error::new(format!("cannot make a temporary file: {error}"))
 }
 

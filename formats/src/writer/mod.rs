@@ -13,7 +13,7 @@ use tempfile::NamedTempFile;
 use terrane_adts::column::holds_cubes;
 use terrane_adts::cube::Reader;
 
-use crate::access::local_path;
+use crate::access::named_path;
 use crate::csv::{CsvWriter, Sidecar};
 use crate::error::bail;
 use crate::features::Features;
@@ -21,11 +21,11 @@ use crate::flatgeobuf::FlatGeobufWriter;
 use crate::geopackage::{GeoPackageWriter, pending_log};
 use crate::gridded::RasterWriter;
 use crate::parquet::ParquetWriter;
-use crate::{CsvStyle, FileAccess, Format, Result, TextFormat, TextWriter, format};
+use crate::{CsvStyle, FileAccess, Format, Map, Result, TextFormat, TextWriter, format};
 pub use options::WriteOptions;
 
 const WRITABLE: &str =
-    "files are written as .parquet, .gpkg, .fgb, .geojson, .csv, .tsv, .jsonl or .tif";
+    "files are written as .parquet, .gpkg, .fgb, .geojson, .csv, .tsv, .jsonl, .tif or .png";
 
 /// Writes a temporary file beside the target, which [`Self::finish`] syncs and renames. Dropping
 /// the writer instead removes the temporary file and leaves the target as it was.
@@ -45,6 +45,7 @@ enum Encoder {
     Csv(Box<CsvWriter>),
     Text(TextWriter<File>),
     Raster(RasterWriter),
+    Map(Box<Map>),
 }
 
 enum Target {
@@ -54,6 +55,7 @@ enum Target {
     Csv(CsvStyle),
     Text(TextFormat),
     GeoTiff,
+    Png,
 }
 
 impl FileWriter {
@@ -65,11 +67,11 @@ impl FileWriter {
         access: &FileAccess,
     ) -> Result<Self> {
         let create = || {
-            let given = local_path(path)?;
+            let given = named_path(path)?;
             let target = access.check(&given)?;
             let kind = target_format(&given, options)?;
             let cells = schema.fields().iter().find(|field| holds_cubes(field.data_type()));
-            if let Some(field) = cells.filter(|_| !matches!(kind, Target::GeoTiff)) {
+            if let Some(field) = cells.filter(|_| !matches!(kind, Target::GeoTiff | Target::Png)) {
                 bail!(
                     "column {} has rasters or arrays: write a raster as .tif, or its cells as rows",
                     field.name()
@@ -104,6 +106,7 @@ impl FileWriter {
                     Encoder::FlatGeobuf(Box::new(writer))
                 }
                 Target::GeoTiff => Encoder::Raster(RasterWriter::new(file, &schema)?),
+                Target::Png => Encoder::Map(Box::new(Map::new(&schema, options.map.clone())?)),
             };
             Ok(Self { name: path.into(), encoder: Some(encoder), temporary, target, reader: None })
         };
@@ -124,6 +127,7 @@ impl FileWriter {
             Some(Encoder::Csv(writer)) => writer.write(batch),
             Some(Encoder::Text(writer)) => writer.write(batch),
             Some(Encoder::Raster(writer)) => writer.write(batch),
+            Some(Encoder::Map(map)) => map.add(batch),
             None => Err(already_failed()),
         };
         self.encoder.take_if(|_| outcome.is_err());
@@ -141,6 +145,9 @@ impl FileWriter {
                 Encoder::Csv(writer) => sidecars = writer.finish()?,
                 Encoder::Text(writer) => drop(writer.finish()?),
                 Encoder::Raster(writer) => writer.finish(self.reader.as_deref())?,
+                Encoder::Map(map) => {
+                    self.temporary.as_file().write_all(&map.to_png(self.reader.as_deref())?)?
+                }
             }
             self.temporary.as_file().sync_all()?;
             let sidecars = sidecars.into_iter().map(prepare).collect::<Result<Vec<_>>>()?;
@@ -184,6 +191,7 @@ fn target_format(path: &Path, options: &WriteOptions) -> Result<Target> {
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     Ok(match (options.format, extension.as_str()) {
         (_, "gz" | "zip") => bail!("writing compressed files is not supported; {WRITABLE}"),
+        (None, other) if options.is_png || other == "png" => Target::Png,
         (Some(Format::Csv) | None, "tsv") if options.csv.delimiter == b',' => {
             Target::Csv(CsvStyle { delimiter: b'\t', ..options.csv })
         }

@@ -2,7 +2,7 @@
 
 use crate::error::{bail, quote};
 use crate::options::{flag, mark};
-use crate::{CsvStyle, Error, Format, Result};
+use crate::{CsvStyle, Error, Format, MapOptions, Result};
 
 const NAMES: &str = "format, layer, delimiter, header, escape_formulas, sidecars";
 
@@ -20,12 +20,17 @@ pub struct WriteOptions {
     /// CSV: whether a `.csvt` and a `.prj` keep the types and the system, as they do by default
     /// where there is geometry.
     pub sidecars: Option<bool>,
+    /// PNG: how the map looks.
+    pub map: MapOptions,
+    /// Whether to draw a map, whatever the file is called.
+    pub is_png: bool,
 }
 
 impl WriteOptions {
     /// Sets an option from SQL. Names are in any letter case.
     pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
         match name.to_ascii_lowercase().as_str() {
+            "format" if value.eq_ignore_ascii_case("png") => self.is_png = true,
             "format" => {
                 let unknown = || Error::new(format!("cannot write the format {}", quote(value)));
                 self.format = Some(Format::from_name(value).ok_or_else(unknown)?);
@@ -39,7 +44,12 @@ impl WriteOptions {
             "header" => self.csv.has_header = flag(name, value)?,
             "escape_formulas" => self.csv.escapes_formulas = flag(name, value)?,
             "sidecars" => self.sidecars = Some(flag(name, value)?),
-            _ => bail!("unknown option {}; the options for writing are {NAMES}", quote(name)),
+            _ if self.map.set(name, value)? => {}
+            _ => bail!(
+                "unknown option {}; the options for writing are {NAMES}, and for a map {}",
+                quote(name),
+                MapOptions::NAMES
+            ),
         }
         Ok(())
     }

@@ -1,15 +1,12 @@
 //! The small languages: coordinate systems, map algebra, options, and the shell's scripts.
 
-#[allow(dead_code)]
-#[path = "../../../shell/src/script/split.rs"]
-mod split;
-
 use terrane_adts::algorithm::{BufferStyle, Repair};
 use terrane_adts::column::GeometryConstraint;
 use terrane_adts::crs::{self, Transformer};
 use terrane_adts::geography::Spheroid;
 use terrane_adts::raster::Formula;
 use terrane_adts::{Circle, Coord, Rect};
+use terrane_client::{Error, ErrorKind, sql_text};
 
 use crate::samples::texts;
 
@@ -29,12 +26,11 @@ pub(super) fn run(input: &[u8]) {
     drop((BufferStyle::parse(text), Repair::parse(text)));
     drop((GeometryConstraint::parse(text), GeometryConstraint::parse_geography(text)));
 
-    let mut splitter = split::Splitter::new();
-    let items = Vec::from_iter(text.chars().filter_map(|c| splitter.push(c)));
-    for (_, split::Item::Statement(item) | split::Item::Command(item)) in
-        items.into_iter().chain(splitter.finish())
-    {
-        assert!(text.contains(&item), "{item:?}");
+    let pieces = sql_text::pieces(text);
+    assert_eq!(String::from_iter(pieces.into_iter().map(|(range, _)| &text[range])), *text);
+    for (start, sql) in sql_text::statements(text) {
+        assert!(text[start..].starts_with(&sql));
+        Error::new(ErrorKind::BadQuery, sql).place(text).inspect(|place| _ = &text[place.clone()]);
     }
 }
 

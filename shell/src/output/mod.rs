@@ -1,5 +1,9 @@
 //! Printing: rows on stdout, and all else on stderr.
 
+mod excerpt;
+pub(crate) mod progress;
+mod sketch;
+pub(crate) mod style;
 mod table;
 
 use std::borrow::Cow;
@@ -8,7 +12,9 @@ use std::io::{self, IsTerminal, Write};
 
 use arrow::array::RecordBatch;
 use clap::ValueEnum;
+pub(crate) use excerpt::excerpt;
 use futures::executor::block_on_stream;
+pub(crate) use sketch::print_sketch;
 use table::Table;
 use terrane_client::Rows;
 use terrane_formats::{CsvStyle, TextFormat, TextWriter};
@@ -20,13 +26,24 @@ const HELD_BYTES: usize = 1 << 20;
 /// The rows that become text at once. One shape can be megabytes.
 const SLICE_ROWS: usize = 256;
 
+/// The size of the interactive shell's terminal.
+#[derive(Clone, Copy)]
+pub(crate) struct Screen {
+    pub(crate) columns: usize,
+    pub(crate) rows: usize,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub(crate) enum Format {
+    /// Aligned columns
     Table,
+    /// With a header
     Csv,
     /// CSV in which text that a spreadsheet would run as a formula is left as it is
     ExactCsv,
+    /// One JSON object for each row
     Jsonl,
+    /// A FeatureCollection
     Geojson,
 }
 
@@ -90,6 +107,7 @@ pub(crate) fn print_text(text: &str) -> Result {
 /// Prints a line on stderr. A failure to do so has nowhere to be reported.
 pub(crate) fn note(message: impl Display) {
     let line = format!("{message}\n");
+    progress::hide();
     let _ = io::stderr().write_all(escape_controls(&line, &['\n', '\t']).as_bytes());
 }
 
@@ -122,6 +140,7 @@ impl Stdout {
     fn pass_on(&self) -> io::Result<()> {
         let mut out = io::stdout().lock();
         if out.is_terminal() {
+            progress::hide();
             let text = String::from_utf8_lossy(&self.held);
             out.write_all(escape_controls(&text, &['\n', '\t']).as_bytes())?;
         } else {

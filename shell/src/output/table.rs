@@ -23,11 +23,11 @@ const PAGE_BYTES: usize = 8 << 20;
 /// A longer cell overflows its column, so that one large shape does not pad every row.
 const MAX_WIDTH: usize = 120;
 
-/// On a screen: the rows shown, the narrowest that a column is squeezed, and the longest cell of a
-/// lone column, such as a plan, which can wrap without disturbing another.
+/// On a screen: the rows shown, the narrowest that a column is squeezed, and the longest line of a
+/// plan, which is of more use wrapped than cut.
 const SCREEN_ROWS: usize = 100;
 const MIN_WIDTH: usize = 12;
-const LONE_WIDTH: usize = 1000;
+const PLAN_WIDTH: usize = 1000;
 
 const SEPARATOR: &str = " │ ";
 
@@ -83,12 +83,14 @@ impl<W: Write> Table<W> {
 
     /// The closing rule shows that the result is whole.
     pub(super) fn finish(mut self) -> Result {
+        let columns = self.columns.len();
+        let hidden = self.screen_width.map_or(0, |width| self.hide_columns(width));
         let was_cut = self.screen_width.is_some_and(|width| self.cut_to_fit(width));
         self.print_page()?;
         self.print(&self.rule("─┴─"))?;
         self.out.flush().map_err(Stop::writing)?;
         if self.screen_width.is_some() {
-            note(summary(self.rows, was_cut));
+            note(summary(self.rows, (columns, hidden), was_cut));
         }
         Ok(())
     }
@@ -102,23 +104,56 @@ impl<W: Write> Table<W> {
         widths.collect()
     }
 
+    /// The room that each column takes, separator included, once its texts are cut to `limit`.
+    fn widths_cut_to(&self, limit: usize) -> Vec<usize> {
+        let widths = self.columns.iter().enumerate().map(|(at, column)| {
+            let cells = self
+                .page
+                .iter()
+                .map(|row| row[at].width().min(if column.is_number { usize::MAX } else { limit }));
+            cells.fold(column.name.width().min(limit), usize::max) + SEPARATOR.width()
+        });
+        widths.collect()
+    }
+
+    /// Puts `…` for the middle columns if there is no room for all, and says for how many.
+    fn hide_columns(&mut self, screen_width: usize) -> usize {
+        let widths = self.widths_cut_to(MIN_WIDTH);
+        if widths.len() < 3 || widths.iter().sum::<usize>() <= screen_width + SEPARATOR.width() {
+            return 0;
+        }
+        let (mut hidden, mut used) = (1..widths.len(), widths[0] + 1);
+        loop {
+            let is_last = (widths.len() - hidden.len()) % 2 == 1;
+            used += widths[if is_last { hidden.end - 1 } else { hidden.start }];
+            if used > screen_width {
+                break;
+            }
+            if is_last { hidden.end -= 1 } else { hidden.start += 1 }
+        }
+        self.columns
+            .splice(hidden.clone(), [Column { name: "…".into(), is_number: false, width: 0 }]);
+        self.page.iter_mut().for_each(|row| _ = row.splice(hidden.clone(), ["…".into()]));
+        hidden.len()
+    }
+
     /// Cuts the longest texts until the table fits, and says whether it cut any. Numbers stay whole.
     fn cut_to_fit(&mut self, screen_width: usize) -> bool {
-        let widths = self.widths(usize::MAX);
         let fits = |limit: &usize| {
-            let columns = self.columns.iter().zip(&widths);
-            let cells =
-                columns.map(|(c, &width)| if c.is_number { width } else { width.min(*limit) });
-            cells.sum::<usize>() + SEPARATOR.width() * widths.len().saturating_sub(1)
-                <= screen_width
+            self.widths_cut_to(*limit).iter().sum::<usize>() <= screen_width + SEPARATOR.width()
         };
-        let limit = match widths.len() {
-            1 => LONE_WIDTH,
-            _ => (MIN_WIDTH..=MAX_WIDTH).rev().find(fits).unwrap_or(MIN_WIDTH),
+        let limit = match &self.columns[..] {
+            [lone] if lone.name == "plan" => PLAN_WIDTH,
+            [_] => screen_width,
+            _ => {
+                let limits = Vec::from_iter(MIN_WIDTH..=MAX_WIDTH);
+                limits[limits.partition_point(fits).saturating_sub(1)]
+            }
         };
         let mut was_cut = false;
-        for (at, column) in self.columns.iter_mut().enumerate().filter(|(_, c)| !c.is_number) {
-            for cell in self.page.iter_mut().map(|row| &mut row[at]).chain([&mut column.name]) {
+        for (at, column) in self.columns.iter_mut().enumerate() {
+            let texts = self.page.iter_mut().map(|row| &mut row[at]).filter(|_| !column.is_number);
+            for cell in texts.chain([&mut column.name]) {
                 was_cut |= cut(cell, limit);
             }
         }
@@ -177,13 +212,19 @@ fn cut(cell: &mut String, limit: usize) -> bool {
     true
 }
 
-fn summary(rows: usize, was_cut: bool) -> String {
+fn summary(rows: usize, (columns, hidden): (usize, usize), was_cut: bool) -> String {
     let count = match rows {
         1 => "1 row".to_owned(),
         0..=SCREEN_ROWS => format!("{rows} rows"),
         _ => format!("the first {SCREEN_ROWS} of {rows} rows"),
     };
+    let shown = if hidden > 0 {
+        format!(", {} of {columns} columns", columns - hidden)
+    } else {
+        String::new()
+    };
     let cuts = if was_cut { ", with long values cut at …" } else { "" };
-    let advice = if was_cut || rows > SCREEN_ROWS { "; .mode csv shows all" } else { "" };
-    format!("({count}{cuts}{advice})")
+    let advice =
+        if was_cut || hidden > 0 || rows > SCREEN_ROWS { "; .mode csv shows all" } else { "" };
+    format!("({count}{shown}{cuts}{advice})")
 }

@@ -12,7 +12,9 @@ use terrane_coordinator::Progress;
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, ChildStdin, Command};
 
-use super::{ANY_LOOPBACK_PORT, COORDINATOR_ADDRESS, STOP_PATIENCE, ServerArgs, roots, tell};
+use super::{
+    ANY_LOOPBACK_PORT, COORDINATOR_ADDRESS, ClientArgs, STOP_PATIENCE, ServerArgs, roots, tell,
+};
 use crate::failure::{Result, Stop};
 
 struct Process {
@@ -40,14 +42,14 @@ impl Process {
 pub(super) async fn run(
     args: &ServerArgs,
     servers: usize,
-    files: &[PathBuf],
+    clients: &ClientArgs,
     stop: impl Future,
 ) -> Result {
     let mut processes = Vec::new();
     let outcome = tokio::select! {
         biased;
         _ = stop => Ok(()),
-        outcome = supervise(args, servers, files, &mut processes) => outcome,
+        outcome = supervise(args, servers, clients, &mut processes) => outcome,
     };
     // The coordinator goes first, since its last statements need the others.
     if let Some((first, others)) = processes.split_first_mut() {
@@ -60,7 +62,7 @@ pub(super) async fn run(
 async fn supervise(
     args: &ServerArgs,
     servers: usize,
-    files: &[PathBuf],
+    clients: &ClientArgs,
     processes: &mut Vec<Process>,
 ) -> Result {
     let server_name = |number: usize| format!("server-{number}");
@@ -81,13 +83,17 @@ async fn supervise(
     let limits = || args.limits.to_arguments(servers + 1).map(OsString::from);
     options.extend(limits());
     let current = [PathBuf::from(".")];
-    for root in roots(if files.is_empty() { &current } else { files })? {
+    for root in roots(if clients.files.is_empty() { &current } else { &clients.files })? {
         options.extend(["--files".into(), root.into()]);
     }
-    let url = start(args, "coordinator", "coordinator", &options, processes).await?;
+    options.extend(
+        clients.pg_listen.iter().flat_map(|address| ["--pg-listen".into(), address.into()]),
+    );
+    let ports = 1 + usize::from(clients.pg_listen.is_some());
+    let urls = start(args, ("coordinator", ports), "coordinator", &options, processes).await?;
 
     // Servers use the name that the coordinator was given, which its certificate will have.
-    let bound: Option<SocketAddr> = url.trim_start_matches("grpc://").parse().ok();
+    let bound: Option<SocketAddr> = urls[0].trim_start_matches("grpc://").parse().ok();
     let host = match listen.rsplit_once(':') {
         Some((host, _)) if !bound.is_some_and(|bound| bound.ip().is_unspecified()) => host,
         _ => ANY_LOOPBACK_PORT.trim_end_matches(":0"),
@@ -98,9 +104,9 @@ async fn supervise(
     let options = Vec::from_iter(options.into_iter().chain(limits()));
     // One after another, so that each server's number is its folder's.
     for number in 1..=servers {
-        start(args, "dataserver", &server_name(number), &options, processes).await?;
+        start(args, ("dataserver", 1), &server_name(number), &options, processes).await?;
     }
-    tell(Progress::Ready(url));
+    urls.into_iter().map(Progress::Ready).for_each(tell);
 
     loop {
         let (status, position, _) =
@@ -114,14 +120,14 @@ async fn supervise(
     }
 }
 
-/// Starts a server in the folder `name`, and gives its URL once it is ready.
+/// Starts a server in the folder `name`, and gives the URLs of its ports once it is ready.
 async fn start(
     args: &ServerArgs,
-    kind: &str,
+    (kind, ports): (&str, usize),
     name: &str,
     options: &[OsString],
     processes: &mut Vec<Process>,
-) -> Result<String> {
+) -> Result<Vec<String>> {
     let failed = |error: std::io::Error| Stop::error(format!("cannot start {name}: {error}"));
     let mut child = Command::new(std::env::current_exe().map_err(failed)?)
         .args([kind, "--stop-with-stdin"])
@@ -137,10 +143,12 @@ async fn start(
         .map_err(failed)?;
     let stdout = child.stdout.take();
     processes.push(Process { name: name.to_owned(), _stdin: child.stdin.take(), child });
-    let mut line = String::new();
-    if let Some(stdout) = stdout {
-        BufReader::new(stdout).read_line(&mut line).await.map_err(failed)?;
+    let not_started = || Stop::error(format!("{name} did not start"));
+    let (mut lines, mut urls) =
+        (BufReader::new(stdout.ok_or_else(not_started)?).lines(), Vec::new());
+    while urls.len() < ports {
+        let line = lines.next_line().await.map_err(failed)?.unwrap_or_default();
+        urls.push(line.strip_prefix("ready ").ok_or_else(not_started)?.to_owned());
     }
-    let url = line.trim_end().strip_prefix("ready ");
-    url.map(str::to_owned).ok_or_else(|| Stop::error(format!("{name} did not start")))
+    Ok(urls)
 }

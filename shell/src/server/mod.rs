@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Subcommand};
-use terrane_coordinator::{Progress, ServerOptions};
+use terrane_coordinator::{ClientOptions, FileAccess, Progress, ServerOptions};
 use tokio::signal::unix::{SignalKind, signal};
 
 use self::log::Log;
@@ -33,18 +33,16 @@ pub(crate) enum Command {
         #[arg(long, value_name = "N")]
         servers: NonZeroUsize,
 
-        /// A folder whose files clients may read and write; may be repeated [default: the current one]
-        #[arg(long, value_name = "ROOT")]
-        files: Vec<PathBuf>,
+        #[command(flatten)]
+        clients: ClientArgs,
 
         #[command(flatten)]
         server: ServerArgs,
     },
     /// Run a coordinator, which keeps the catalog and answers clients
     Coordinator {
-        /// A folder whose files clients may read and write; may be repeated [default: none]
-        #[arg(long, value_name = "ROOT")]
-        files: Vec<PathBuf>,
+        #[command(flatten)]
+        clients: ClientArgs,
 
         #[command(flatten)]
         server: ServerArgs,
@@ -62,6 +60,18 @@ pub(crate) enum Command {
         #[command(flatten)]
         server: ServerArgs,
     },
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct ClientArgs {
+    /// A folder, or an https:// or s3:// prefix, whose files clients may use; may be repeated
+    /// [default: the current folder for a cluster, and none for a coordinator]
+    #[arg(long, value_name = "ROOT")]
+    files: Vec<PathBuf>,
+
+    /// Also speak PostgreSQL's protocol at HOST:PORT, with the token as the password
+    #[arg(long, value_name = "ADDR")]
+    pg_listen: Option<String>,
 }
 
 #[derive(Debug, Args)]
@@ -124,12 +134,15 @@ pub(crate) fn run(command: &Command) -> Result {
         let stop = first_signal(STOP_PATIENCE * if is_parent { 3 } else { 1 });
         let stop = stop.map_err(cannot_start)?;
         match command {
-            Command::Cluster { servers, files, server } => {
-                local_cluster::run(server, servers.get(), files, stop).await
+            Command::Cluster { servers, clients, server } => {
+                local_cluster::run(server, servers.get(), clients, stop).await
             }
-            Command::Coordinator { files, server } => {
+            Command::Coordinator { clients, server } => {
                 let options = server.options(COORDINATOR_ADDRESS)?;
-                Ok(terrane_coordinator::serve(options, roots(files)?, tell, stop).await?)
+                let mut offered = ClientOptions::default();
+                (offered.roots, offered.pg_listen) =
+                    (roots(&clients.files)?, clients.pg_listen.clone());
+                Ok(terrane_coordinator::serve(options, offered, tell, stop).await?)
             }
             Command::Dataserver { coordinator, advertise, server } => {
                 let options = server.options(ANY_LOOPBACK_PORT)?;
@@ -160,8 +173,7 @@ fn first_signal(patience: Duration) -> io::Result<impl Future<Output = ()>> {
 
 fn roots(files: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let resolved = |root: &PathBuf| {
-        root.canonicalize()
-            .map_err(|error| Stop::error(format!("--files {}: {error}", root.display())))
+        FileAccess::root(root).map_err(|error| Stop::error(format!("--files {error}")))
     };
     files.iter().map(resolved).collect()
 }

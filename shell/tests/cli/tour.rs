@@ -1,8 +1,6 @@
 //! The README's first command. The figures for shapes are those that shapely 2.2 finds in the same files.
 
-use std::path::Path;
-
-use crate::support::{Finished, Sandbox, count_files};
+use crate::support::{Sandbox, count_files};
 
 const ANSWERS: &str = "\
 largest_in_africa,square_degrees,latitude
@@ -42,12 +40,31 @@ plan
 
 #[test]
 fn the_tour_gives_the_right_answers_and_leaves_nothing_behind() {
-    let (sandbox, root) = (Sandbox::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join(".."));
-    let examples = count_files(&root.join("examples"));
-    let mut command = sandbox.command(&["-f", "examples/tour.sql", "--format", "csv"]);
-    let run = Finished::from(command.current_dir(&root).output().unwrap());
+    let sandbox = Sandbox::new();
+    let run = sandbox.run(&["demo", "--format", "csv"]);
     assert!(run.rows().contains(ANSWERS), "{}", run.stdout);
-    assert!(run.stdout.contains("SpatialJoin"), "{}", run.stdout);
+    assert!(run.stdout.contains("SpatialJoin") && run.stdout.contains('█'), "{}", run.stdout);
     assert!(!run.stderr.contains("warning"), "{}", run.stderr);
-    assert_eq!((sandbox.temporary_files(), count_files(&root.join("examples"))), (0, examples));
+    assert_eq!((sandbox.temporary_files(), count_files(&sandbox.path(""))), (0, 0));
+}
+
+#[test]
+fn the_tour_can_be_kept_and_replaces_no_file() {
+    let sandbox = Sandbox::new();
+    sandbox.run(&["demo", "."]).rows();
+    assert_eq!(
+        sandbox.run(&["world", "--format", "csv", "-c", "SELECT count(*) AS n FROM rivers"]).rows(),
+        "n\n348\n"
+    );
+    sandbox.write("examples/tour.sql", "mine");
+    assert!(sandbox.run(&["demo", "."]).error().contains("another file has that name"));
+    assert_eq!(std::fs::read(sandbox.path("examples/tour.sql")).unwrap(), b"mine");
+}
+
+#[test]
+fn bash_completes_with_the_printed_script() {
+    let script = Sandbox::new().run(&["completions", "bash"]).rows().to_owned()
+        + "COMP_WORDS=(terrane cluster --pg); COMP_CWORD=2; _terrane terrane --pg cluster; echo $COMPREPLY";
+    let run = std::process::Command::new("bash").args(["-c", &script]).output().unwrap();
+    assert_eq!(String::from_utf8_lossy(&run.stdout), "--pg-listen\n");
 }

@@ -105,3 +105,25 @@ async fn a_shell_that_is_interrupted_or_killed_stops_its_query() {
         assert_stops(&served, begin, stop).await;
     }
 }
+
+#[tokio::test]
+async fn progress_is_the_share_of_a_file_that_has_been_read() {
+    let folder = tempfile::tempdir().unwrap();
+    let served = Served::with(&terrane_client::Security::default(), &[folder.path()]).await;
+    let client = terrane_client::Client::connect(&served.url, &Default::default()).await.unwrap();
+    let file = format!("'{}/a.parquet'", folder.path().display());
+    client.execute(&format!("COPY (FROM range(5000000)) TO {file}")).await.unwrap();
+    assert_eq!(client.progress().await, Ok(None));
+    let terrane_client::Outcome::Rows(mut rows) =
+        client.execute(&format!("FROM {file}")).await.unwrap().outcome
+    else {
+        panic!()
+    };
+    let mut seen = 0;
+    while seen < 1_000_000 {
+        seen += futures::TryStreamExt::try_next(&mut rows).await.unwrap().unwrap().num_rows();
+    }
+    // Flow control lets the scan run only a little ahead.
+    let share = client.progress().await.unwrap().unwrap();
+    assert!((0.2..0.6).contains(&share), "{share}");
+}

@@ -186,6 +186,11 @@ impl BlockScanExec {
         self.blocks.visits.iter().map(|visit| visit.block.summary.readings()).sum()
     }
 
+    /// How many blocks it reads at most.
+    pub fn block_count(&self) -> usize {
+        self.blocks.visits.len()
+    }
+
     /// The number of bytes that it reads.
     pub fn bytes(&self) -> u64 {
         let pieces =

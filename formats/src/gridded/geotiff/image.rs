@@ -69,6 +69,9 @@ impl Image {
                 part.fill(T::nearest(self.fill));
             } else {
                 self.decode(&file, index, skipped, cast_slice_mut(part)).map_err(|cause| {
+                    if crate::remote::failed_fetch(&cause.to_string()).is_some() {
+                        return cause;
+                    }
                     Error::new(format_args!(
                         "the block at row {row}, column {left} is damaged: {cause}"
                     ))

@@ -3,8 +3,11 @@
 //! The SQL tokenizer needs its whole input, so a long statement that arrives in pieces would be
 //! scanned again for each piece. This knows just enough of PostgreSQL's quoting to look once.
 
+use super::Class;
+
+/// One thing to run.
 #[derive(Debug, PartialEq)]
-pub(crate) enum Item {
+pub enum Item {
     /// Without its semicolon, or the comments before it.
     Statement(String),
     /// From a dot, where a statement could start, to the end of the line.
@@ -12,7 +15,7 @@ pub(crate) enum Item {
 }
 
 /// What the latest character belongs to. Positions are offsets into the text so far.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 enum State {
     Plain,
     Command,
@@ -46,7 +49,9 @@ enum State {
     },
 }
 
-pub(crate) struct Splitter {
+/// Cuts a script into items.
+#[derive(Debug)]
+pub struct Splitter {
     /// The open item. Spaces and finished comments before it are not kept.
     text: String,
     /// Whether `text` is more than a comment, or what may become one.
@@ -56,8 +61,8 @@ pub(crate) struct Splitter {
     line: u64,
 }
 
-impl Splitter {
-    pub(crate) fn new() -> Self {
+impl Default for Splitter {
+    fn default() -> Self {
         Self {
             text: String::new(),
             has_content: false,
@@ -66,18 +71,21 @@ impl Splitter {
             line: 1,
         }
     }
+}
 
-    pub(crate) fn line(&self) -> u64 {
+impl Splitter {
+    /// The line that the next character is on.
+    pub fn line(&self) -> u64 {
         self.line
     }
 
     /// Whether a statement or a comment has begun and not ended.
-    pub(crate) fn is_open(&self) -> bool {
+    pub fn is_open(&self) -> bool {
         !self.text.is_empty()
     }
 
     /// Takes the next character, and gives the item that it ends, with its first line.
-    pub(crate) fn push(&mut self, c: char) -> Option<(u64, Item)> {
+    pub fn push(&mut self, c: char) -> Option<(u64, Item)> {
         if self.text.is_empty() {
             self.first_line = self.line;
         }
@@ -105,7 +113,7 @@ impl Splitter {
     }
 
     /// Ends the open item. An unclosed quote or comment is passed on, for the parser to refuse.
-    pub(crate) fn finish(&mut self) -> Option<(u64, Item)> {
+    pub fn finish(&mut self) -> Option<(u64, Item)> {
         let (text, state) = (std::mem::take(&mut self.text), self.state);
         let has_content = std::mem::take(&mut self.has_content);
         self.state = State::Plain;
@@ -115,6 +123,29 @@ impl Splitter {
             _ => Item::Statement(text),
         };
         Some((self.first_line, item))
+    }
+
+    /// What the latest character is a part of, as far as can be told yet.
+    pub(super) fn class(&self) -> Class {
+        use State::*;
+        match self.state {
+            Plain | HalfOpener(_) => Class::Other,
+            Command => Class::Command,
+            Word | LetterE | Tag { .. } => Class::Word,
+            LineComment | BlockComment { .. } => Class::Comment,
+            Quoted('"') => Class::QuotedName,
+            Quoted(_) | Escaped | AfterBackslash | AfterEscaped | DollarQuoted { .. } => {
+                Class::Text
+            }
+        }
+    }
+
+    /// Whether the latest character is inside something that its last character closes.
+    pub(super) fn is_enclosed(&self) -> bool {
+        matches!(
+            self.state,
+            State::BlockComment { .. } | State::Quoted(_) | State::DollarQuoted { .. }
+        )
     }
 
     fn start_token(&self, c: char) -> State {
@@ -170,7 +201,7 @@ mod tests {
     use super::*;
 
     fn split(script: &str) -> Vec<(u64, Item)> {
-        let mut splitter = Splitter::new();
+        let mut splitter = Splitter::default();
         let mut items: Vec<_> = script.chars().filter_map(|c| splitter.push(c)).collect();
         items.extend(splitter.finish());
         items

@@ -1,32 +1,39 @@
-//! The shell at a terminal.
+//! The shell at a terminal. A statement is edited whole, however many lines it has.
+
+mod complete;
+mod editing;
 
 use std::env;
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use rustyline::error::ReadlineError;
-use rustyline::{Behavior, Config, DefaultEditor};
+use rustyline::history::FileHistory;
+use rustyline::{Behavior, CompletionType, Config, Editor};
+use terrane_client::sql_text::{Item, Splitter};
 
+use self::complete::Names;
+use self::editing::Assistant;
 use crate::failure::{Result, Stop};
-use crate::output::note;
-use crate::script::{Item, Splitter};
+use crate::output::{Screen, note};
 use crate::session::Session;
 
 const PROMPT: &str = "terrane> ";
-const CONTINUATION: &str = "     ... ";
 const HISTORY_ENTRIES: usize = 5000;
 
 pub(crate) fn run(session: &mut Session) -> Result {
-    let mut prompt = Prompt::new().map_err(terminal_failure)?;
+    let mut prompt = Prompt::new(Names::new(session.link.clone())).map_err(terminal_failure)?;
     let version = env!("CARGO_PKG_VERSION");
-    note(format_args!("Terrane {version}. End statements with a semicolon; .help says more."));
+    note(format_args!(
+        "Terrane {version}. End statements with a semicolon; Tab completes, and .help says more."
+    ));
     while let Some(items) = prompt.read().map_err(terminal_failure)? {
-        session.screen_width = prompt.screen_width();
-        session.link.resume();
-        let outcome = items.iter().try_for_each(|item| session.run_item(item));
+        session.screen = prompt.screen();
+        let outcome = items.iter().try_for_each(|item| session.run_item(item, 1));
         if session.link.was_interrupted() {
             note(""); // ends the line on which the terminal echoed ^C
         }
+        session.link.resume();
         match outcome {
             Err(error @ Stop::Error { .. }) => _ = error.report(),
             other => other?,
@@ -39,19 +46,32 @@ fn terminal_failure(error: ReadlineError) -> Stop {
     Stop::error(format!("cannot read from the terminal: {error}"))
 }
 
+/// The items of what has been typed, unless a statement is left open.
+fn finished_items(typed: &str) -> Option<Vec<Item>> {
+    let mut splitter = Splitter::default();
+    let items = typed
+        .chars()
+        .chain(['\n'])
+        .filter_map(|c| splitter.push(c))
+        .map(|(_, item)| item)
+        .collect();
+    (!splitter.is_open()).then_some(items)
+}
+
 struct Prompt {
-    editor: DefaultEditor,
+    editor: Editor<Assistant, FileHistory>,
     history: Option<PathBuf>,
 }
 
 impl Prompt {
-    fn new() -> rustyline::Result<Self> {
+    fn new(names: Names) -> rustyline::Result<Self> {
         // The prompt goes to the terminal even when the rows are redirected.
         let behavior =
             if io::stdout().is_terminal() { Behavior::Stdio } else { Behavior::PreferTerm };
-        let config =
-            Config::builder().behavior(behavior).max_history_size(HISTORY_ENTRIES)?.build();
-        let (mut editor, history) = (DefaultEditor::with_config(config)?, history_file());
+        let config = Config::builder().behavior(behavior).completion_type(CompletionType::List);
+        let mut editor = Editor::with_config(config.max_history_size(HISTORY_ENTRIES)?.build())?;
+        editor.set_helper(Some(Assistant { names }));
+        let history = history_file();
         if let Some(file) = &history {
             // It is missing on the first run, and saving reports any other trouble.
             let _ = editor.load_history(file);
@@ -59,36 +79,27 @@ impl Prompt {
         Ok(Self { editor, history })
     }
 
-    fn screen_width(&mut self) -> Option<usize> {
+    fn screen(&mut self) -> Option<Screen> {
         let size = self.editor.dimensions().filter(|_| io::stdout().is_terminal());
-        size.map(|(columns, _)| columns.into())
+        size.map(|(columns, rows)| Screen { columns: columns.into(), rows: rows.into() })
     }
 
-    /// Reads lines until no statement is left open. `None` is Ctrl-D.
+    /// `None` is Ctrl-D.
     fn read(&mut self) -> rustyline::Result<Option<Vec<Item>>> {
-        let (mut splitter, mut typed, mut items) = (Splitter::new(), String::new(), Vec::new());
-        while typed.is_empty() || splitter.is_open() {
-            let prompt = if typed.is_empty() { PROMPT } else { CONTINUATION };
-            let line = match self.editor.readline(prompt) {
-                Ok(line) => line + "\n",
-                Err(ReadlineError::Interrupted) => return Ok(Some(Vec::new())),
-                Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {
-                    note("error: the terminal's text is not UTF-8");
-                    return Ok(Some(Vec::new()));
-                }
-                Err(ReadlineError::Eof) => {
-                    if splitter.is_open() {
-                        note("warning: the unfinished input was not run");
-                    }
-                    return Ok(None);
-                }
-                Err(error) => return Err(error),
-            };
-            items.extend(line.chars().filter_map(|c| splitter.push(c)).map(|(_, item)| item));
-            typed += &line;
+        self.editor.helper().inspect(|assistant| assistant.names.expire());
+        match self.editor.readline(PROMPT) {
+            Ok(typed) => {
+                self.remember(typed.trim());
+                Ok(Some(finished_items(&typed).unwrap_or_default()))
+            }
+            Err(ReadlineError::Interrupted) => Ok(Some(Vec::new())),
+            Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {
+                note("error: the terminal's text is not UTF-8");
+                Ok(Some(Vec::new()))
+            }
+            Err(ReadlineError::Eof) => Ok(None),
+            Err(error) => Err(error),
         }
-        self.remember(typed.trim());
-        Ok(Some(items))
     }
 
     /// Saves at once, so that nothing is lost if the process is killed.

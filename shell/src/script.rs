@@ -1,14 +1,12 @@
 //! Reading a script a statement at a time, never waiting for more input than the next one needs.
 
-mod split;
-
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Read, Stdin};
 use std::path::Path;
 
 use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE};
-pub(crate) use split::{Item, Splitter};
+use terrane_client::sql_text::{Item, Splitter};
 
 use crate::failure::{Result, Stop};
 
@@ -52,7 +50,7 @@ fn unreadable(name: &str, error: &io::Error) -> Stop {
 
 impl<R: Read> Script<R> {
     fn new(name: Option<String>, bytes: R) -> Self {
-        let (undecoded, splitter, ready) = (Vec::new(), Splitter::new(), VecDeque::new());
+        let (undecoded, splitter, ready) = (Vec::new(), Splitter::default(), VecDeque::new());
         Self { name, bytes, decoder: None, undecoded, splitter, ready, has_ended: false }
     }
 

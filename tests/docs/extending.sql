@@ -1,0 +1,1 @@
+CREATE TABLE slides (pixels NDARRAY);

@@ -1,0 +1,1 @@
+CREATE TABLE roads AS FROM 'roads.zip';

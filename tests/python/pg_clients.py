@@ -1,0 +1,295 @@
+"""Uses a cluster through psql, psycopg, SQLAlchemy and GeoPandas.
+
+Usage: pg_clients.py TERRANE CERTIFICATE KEY
+"""
+
+import datetime as dt
+import os
+import random
+import signal
+import socket
+import ssl
+import struct
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import unittest
+import uuid
+import warnings
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, ClassVar
+
+import geopandas
+import psycopg
+import shapely
+import sqlalchemy
+from psycopg import errors
+from psycopg.types import TypeInfo
+from psycopg.types.shapely import register_shapely
+
+TERRANE, CERTIFICATE, KEY = sys.argv[1:4]
+TOKEN = "a secret"
+ENDLESS = "SELECT sum(value % 7) FROM generate_series(1, 1000000000000)"
+VALUES = [
+    *[True, False, 0, -(2**15), 2**31 - 1, -(2**63), 1.5, 1e300, -2.5e-9, float("inf")],
+    *map(Decimal, ["0", "-0.00012", "10000", "12345678901234567890.123456"]),
+    *["", "it's; -- é🌍\\", b"", b"\x00\xff", dt.date(1983, 7, 11), dt.date(1, 1, 1)],
+    *[dt.time(23, 59, 1, 500), dt.datetime(1969, 12, 31, 23, 0, 0, 120000)],
+    dt.datetime(2030, 1, 2, 3, 4, 10, tzinfo=dt.timezone(dt.timedelta(hours=-5))),
+    *[dt.timedelta(0), dt.timedelta(days=-3, seconds=5, microseconds=7)],
+    *[[1, None, 70000], [0.5], [dt.date(2000, 1, 1)], [b"\\", None], [True]],
+]
+
+
+def start(folder: Path) -> tuple[subprocess.Popen[str], int]:
+    options = ["--servers", "2", "--listen", "127.0.0.1:0", "--pg-listen", "127.0.0.1:0"]
+    server = subprocess.Popen(
+        [TERRANE, "cluster", "db", *options, "--tls-cert", CERTIFICATE, "--tls-key", KEY],
+        cwd=folder,
+        env={**os.environ, "TERRANE_TOKEN": TOKEN, "TERRANE_LOG": "error"},
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+    assert server.stdout and server.stdout.readline().startswith("ready grpc://")
+    with server.stdout:
+        return server, int(server.stdout.readline().removeprefix("ready postgresql://127.0.0.1:"))
+
+
+def address(port: int) -> str:
+    tls = f"sslmode=verify-full sslrootcert={CERTIFICATE}"
+    return f"host=127.0.0.1 port={port} user=any dbname=any password='{TOKEN}' {tls}"
+
+
+class Clients(unittest.TestCase):
+    port: ClassVar[int]
+
+    @classmethod
+    def setUpClass(cls) -> None:
+        server, cls.port = start(Path(cls.enterClassContext(tempfile.TemporaryDirectory())))
+        cls.addClassCleanup(server.wait)
+        cls.addClassCleanup(server.terminate)
+
+    def setUp(self) -> None:
+        self.db = self.connect(autocommit=True)
+        self.db.execute(
+            "CREATE OR REPLACE TABLE t (id INT NOT NULL, name TEXT DEFAULT 'x', geom GEOMETRY)"
+        )
+
+    def connect(self, **options: object) -> psycopg.Connection:
+        connection = psycopg.connect(address(self.port), **options)
+        self.addCleanup(connection.close)
+        return connection
+
+    def ids(self) -> list[int]:
+        return [row[0] for row in self.db.execute("SELECT id FROM t ORDER BY id")]
+
+    def value(self, sql: str, *values: object, binary: bool = False) -> Any:  # noqa: ANN401
+        return self.db.execute(sql, values or None, binary=binary).fetchone()[0]
+
+    def psql(self, script: str) -> subprocess.CompletedProcess[str]:
+        command = ["psql", "--no-psqlrc", "--no-align", "--tuples-only", address(self.port)]
+        return subprocess.run(command, input=script, capture_output=True, text=True, check=True)
+
+    def running(self) -> int:
+        return int(self.value("SELECT count(*) FROM system.queries WHERE sql = %s", ENDLESS))
+
+    def wait_for_running(self, count: int) -> None:
+        deadline = time.monotonic() + 120
+        while self.running() != count:
+            self.assertLess(time.monotonic(), deadline)
+            time.sleep(0.05)
+
+    def test_psql_runs_queries_prepared_statements_and_transactions(self) -> None:
+        run = self.psql(r"""
+            PREPARE add(int, text) AS INSERT INTO t VALUES ($1, $2, 'SRID=4326;POINT(1 2)');
+            BEGIN; EXECUTE add(1, 'kept'); COMMIT;
+            BEGIN; EXECUTE add(2, 'undone'); ROLLBACK;
+            PREPARE find AS SELECT name, geom, [1.5, NULL], 1e20 FROM t WHERE id <= $1;
+            EXECUTE find(2);
+            SELECT id, nmae FROM t;
+        """)
+        point = "0101000020E6100000000000000000F03F0000000000000040"
+        tags = ["PREPARE", "BEGIN", "INSERT 0 1", "COMMIT", "BEGIN", "INSERT 0 1", "ROLLBACK"]
+        row = f"kept|{point}|{{1.5,NULL}}|1e+20"
+        self.assertEqual(run.stdout.splitlines(), [*tags, "PREPARE", row], run.stderr)
+        self.assertIn(
+            "did you mean name?\nLINE 1: SELECT id, nmae FROM t;\n" + " " * 19 + "^", run.stderr
+        )
+
+    def test_psql_lists_and_describes_tables(self) -> None:
+        run = self.psql("\\dt\n\\d t\n")
+        columns = ["id|INTEGER||not null|", "name|VARCHAR|||'x'", "geom|GEOMETRY|||"]
+        self.assertEqual(
+            (run.stdout.splitlines(), run.stderr), (["public|t|table|terrane", *columns], "")
+        )
+
+    def test_values_come_back_as_they_went_in_either_form(self) -> None:
+        for value in VALUES:
+            for placeholder, binary in [("%t", False), ("%t", True), ("%b", False), ("%b", True)]:
+                with self.subTest(value=value, placeholder=placeholder, binary=binary):
+                    found = self.value(f"SELECT {placeholder}", value, binary=binary)
+                    self.assertEqual((found, type(found)), (value, type(value)))
+        texts = ["a b", None, "NULL", "", '{"\\,}']
+        for binary in [False, True]:
+            self.assertEqual(self.value("SELECT %s::text[]", texts, binary=binary), texts)
+            self.assertEqual(
+                self.value("SELECT named_struct('a', [[1]])", binary=binary), {"a": [[1]]}
+            )
+        self.assertIsNone(self.value("SELECT %s", None))
+        self.assertEqual(self.value("SELECT %s", uuid.UUID(int=5)), str(uuid.UUID(int=5)))
+
+    def test_a_parameter_without_a_type_takes_its_places_and_stays_a_value(self) -> None:
+        hostile = "'); DROP TABLE t; --"
+        self.db.execute("INSERT INTO t VALUES (%s, %s, %s)", ("7", hostile, "POINT(3 4)"))
+        for _ in range(8):  # psycopg prepares a query that is repeated
+            sql = "SELECT name FROM t WHERE id + 1 = %s AND ST_DWithin(geom, %s, %s) LIMIT %s"
+            self.assertEqual(self.value(sql, "8", "POINT(0 0)", 5, "1"), hostile)
+        self.assertEqual(self.value("SELECT id FROM t WHERE name = ANY(%s)", ["a", hostile]), 7)
+        self.assertEqual(self.value("SELECT id FROM t WHERE id = ANY(%s)", [6, 7]), 7)
+        with self.assertRaisesRegex(errors.InvalidTextRepresentation, r"parameter \$1"):
+            self.value("SELECT id FROM t WHERE id = %s", "seven")
+
+    def test_random_bytes_as_parameters_are_values_or_errors(self) -> None:
+        chance = random.Random(1)
+        types = self.db.execute("SELECT oid, typarray FROM pg_type").fetchall()
+        for oid in [oid for pair in types for oid in pair] * 10:
+            noise = bytes(
+                chance.choices(
+                    b'\0\0\0\1\1\x7f\xff{},"\\x9-.', k=chance.choice([0, 2, 4, 8, 16, 24])
+                )
+            )
+            form = chance.randrange(2)
+            noise = noise if form else noise.replace(b"\0", b"0")
+            result = self.db.pgconn.exec_params(b"SELECT $1", [noise], [oid], [form])
+            state = result.error_field(psycopg.pq.DiagnosticField.SQLSTATE)
+            self.assertTrue(
+                result.ntuples == 1 or state in (b"22P02", b"22000"),
+                (oid, noise, result.error_message),
+            )
+
+    def test_transactions_commit_roll_back_nest_and_conflict(self) -> None:
+        one, other = self.connect(), self.connect()
+        one.execute("INSERT INTO t (id) VALUES (1)", prepare=True)
+        with self.assertRaises(errors.NotNullViolation), one.transaction():
+            one.execute("INSERT INTO t (id) VALUES (2)")
+            one.execute("INSERT INTO t (id) VALUES (NULL)")
+        one.execute("INSERT INTO t (id) VALUES (3)")
+        self.assertEqual(self.ids(), [])
+        one.commit()
+        self.assertEqual(self.ids(), [1, 3])
+
+        self.assertEqual(one.execute("DELETE FROM t WHERE id = %s", [1]).rowcount, 1)
+        other.execute("UPDATE t SET id = 5 WHERE id = 1")
+        other.commit()
+        self.assertRaises(errors.SerializationFailure, one.commit)
+
+        one.execute("TRUNCATE t")
+        self.assertRaises(errors.SyntaxError, one.execute, "SELEC 1")
+        self.assertRaises(errors.InFailedSqlTransaction, one.execute, "SELECT 1")
+        one.rollback()
+        one.execute("INSERT INTO t (id) VALUES (1)", prepare=True)
+        one.close()
+        self.assertEqual(self.ids(), [3, 5])
+
+    def test_statements_sent_together_commit_together(self) -> None:
+        with self.assertRaises(errors.UndefinedTable):
+            self.db.execute("INSERT INTO t (id) VALUES (1); SELECT * FROM nowhere")
+        with self.assertRaises(errors.NotNullViolation):
+            self.db.cursor().executemany("INSERT INTO t (id) VALUES (%s)", [[2], [None], [3]])
+        self.db.cursor().executemany("INSERT INTO t (id) VALUES (%s)", [[4], [5]])
+        self.db.execute("INSERT INTO t (id) VALUES (6); COMMIT; BEGIN; TRUNCATE t; ROLLBACK")
+        self.assertEqual(self.ids(), [4, 5, 6])
+
+    def test_a_portal_gives_its_rows_a_few_at_a_time(self) -> None:
+        def message(kind: bytes, body: bytes) -> bytes:
+            return kind + struct.pack("!I", len(body) + 4) + body
+
+        with socket.create_connection(("127.0.0.1", self.port)) as plain:
+            plain.sendall(message(b"", struct.pack("!I", 80877103)))
+            self.assertEqual(plain.recv(1), b"S")
+            context = ssl.create_default_context(cafile=CERTIFICATE)
+            with context.wrap_socket(plain, server_hostname="127.0.0.1") as secure:
+                fetch_two = message(b"E", b"\0" + struct.pack("!I", 2))
+                secure.sendall(
+                    message(b"", struct.pack("!I", 3 << 16) + b"user\0any\0\0")
+                    + message(b"p", TOKEN.encode() + b"\0")
+                    + message(b"P", b"\0FROM range(3)\0\0\0")
+                    + message(b"D", b"S\0")
+                    + message(b"B", bytes(8))
+                    + fetch_two * 2
+                    + message(b"S", b"")
+                    + message(b"X", b"")
+                )
+                answers, kinds = secure.makefile("rb"), b""
+                while header := answers.read(5):
+                    kinds += header[:1]
+                    answers.read(int.from_bytes(header[1:]) - 4)
+        self.assertEqual(kinds.partition(b"KZ")[2], b"1tT2DDsDCZ")
+
+    def test_a_query_stops_when_it_is_cancelled_or_times_out_or_its_client_leaves(self) -> None:
+        victim = self.connect(autocommit=True)
+
+        def cancel() -> None:
+            self.wait_for_running(1)
+            victim.cancel_safe()
+
+        canceller = threading.Thread(target=cancel)
+        canceller.start()
+        self.assertRaises(errors.QueryCanceled, victim.execute, ENDLESS)
+        canceller.join()
+        self.assertEqual(victim.execute("SELECT 2").fetchall(), [(2,)])
+        victim.pgconn.send_query(ENDLESS.encode())
+        self.wait_for_running(1)
+        victim.close()
+        self.wait_for_running(0)
+        hurried = self.connect(options="-c statement_timeout=50")
+        self.assertRaises(errors.QueryCanceled, hurried.execute, ENDLESS)
+
+    def test_geopandas_gets_geometries_with_their_srid(self) -> None:
+        self.db.execute(
+            "INSERT INTO t VALUES (1, 'a', 'SRID=27700;LINESTRING(0 0 1, 3 4 2)'), (2, NULL, NULL)"
+        )
+        engine = sqlalchemy.create_engine("postgresql+psycopg://", creator=self.connect)
+        for source in [engine, self.connect()]:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("error", "Could not find")
+                warnings.filterwarnings("ignore", "pandas only supports")
+                frame = geopandas.read_postgis("SELECT * FROM t ORDER BY id", source)
+            self.assertEqual((frame.crs.to_epsg(), list(frame.id)), (27700, [1, 2]))
+            self.assertEqual(list(frame.geom), [shapely.LineString([(0, 0, 1), (3, 4, 2)]), None])
+
+    def test_shapely_adapts_in_both_directions(self) -> None:
+        register_shapely(TypeInfo.fetch(self.db, "geometry"), self.db)
+        point = shapely.set_srid(shapely.Point(1, 2), 4326)
+        for placeholder, binary in [("%t", False), ("%b", True)]:
+            found = self.value(f"SELECT ST_Translate({placeholder}, 1, 0)", point, binary=binary)
+            self.assertEqual((found, shapely.get_srid(found)), (shapely.Point(2, 2), 4326))
+
+    def test_the_token_tls_and_file_roots_hold(self) -> None:
+        for options, cause in [({"password": "guess"}, "token"), ({"sslmode": "disable"}, "TLS")]:
+            with self.assertRaisesRegex(psycopg.OperationalError, cause):
+                self.connect(**options)
+        self.db.execute("COPY t TO 'inside.csv'")
+        with tempfile.TemporaryDirectory() as outside:
+            with self.assertRaises(errors.InsufficientPrivilege):
+                self.db.execute(f"COPY t TO '{outside}/t.csv'")
+            self.assertEqual(os.listdir(outside), [])
+            exposed = [TERRANE, "coordinator", outside, "--pg-listen", "0.0.0.0:0"]
+            refused = subprocess.run([*exposed, "--listen", "127.0.0.1:0"], capture_output=True)
+        self.assertIn(b"needs a token and TLS", refused.stderr)
+
+    def test_a_server_that_stops_says_so(self) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            server, port = start(Path(folder))
+            connection = psycopg.connect(address(port))
+            server.send_signal(signal.SIGTERM)
+            self.assertEqual(server.wait(), 0)
+            with self.assertRaises(psycopg.OperationalError):
+                connection.execute("SELECT 1")
+
+
+if __name__ == "__main__":
+    unittest.main(argv=sys.argv[:1] + sys.argv[4:])
