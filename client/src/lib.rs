@@ -3,6 +3,7 @@
 #[doc(hidden)]
 pub mod sql_text;
 pub mod transport;
+#[doc(hidden)]
 pub mod wire;
 
 mod client;

@@ -15,7 +15,7 @@ use arrow_flight::decode::{DecodedPayload, FlightDataDecoder, FlightRecordBatchS
 use arrow_flight::error::FlightError;
 use futures::{Stream, StreamExt, TryStreamExt, future, stream};
 use serde::{Deserialize, Serialize};
-use terrane_adts::column::{compact, logical_bytes, mentioned_srids};
+use terrane_adts::column::{compact, mentioned_srids, slices};
 use terrane_adts::crs;
 
 use crate::{Error, ErrorKind, Outcome, Response, Result, Rows, Status};
@@ -67,23 +67,13 @@ pub(crate) fn unreadable(cause: impl std::fmt::Display) -> Error {
 
 /// The batch in compact pieces that each fit a message, unless one row is too large for that.
 pub fn pieces(batch: RecordBatch) -> impl Iterator<Item = Result<RecordBatch>> {
-    let mut waiting = vec![batch];
-    std::iter::from_fn(move || {
-        loop {
-            let batch = waiting.pop()?;
-            let rows = batch.num_rows();
-            let bytes: usize = batch.columns().iter().map(|column| logical_bytes(column)).sum();
-            if rows > 1 && bytes > PIECE_BYTES {
-                waiting.extend([batch.slice(rows / 2, rows - rows / 2), batch.slice(0, rows / 2)]);
-            } else if rows > 0 {
-                let options = RecordBatchOptions::new().with_row_count(Some(rows));
-                let columns = batch.columns().iter().map(compact_deeply);
-                let piece = columns.collect::<std::result::Result<_, _>>().and_then(|columns| {
-                    RecordBatch::try_new_with_options(batch.schema(), columns, &options)
-                });
-                return Some(piece.map_err(unsendable));
-            }
-        }
+    slices(batch, PIECE_BYTES).filter(|slice| slice.num_rows() > 0).map(|slice| {
+        let options = RecordBatchOptions::new().with_row_count(Some(slice.num_rows()));
+        let columns =
+            slice.columns().iter().map(compact_deeply).collect::<std::result::Result<_, _>>();
+        columns
+            .and_then(|all| RecordBatch::try_new_with_options(slice.schema(), all, &options))
+            .map_err(unsendable)
     })
 }
 

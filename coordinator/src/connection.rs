@@ -10,9 +10,9 @@ use arrow::datatypes::DataType;
 use datafusion::common::DataFusionError;
 use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
+use terrane_adts::column::slices;
 use terrane_dataserver::classify;
 use terrane_engine::CancelOnDrop;
-use terrane_engine::operators::slices;
 use terrane_formats::FileAccess;
 
 use crate::coordinator::Coordinator;

@@ -72,7 +72,8 @@ impl Database {
         open().map_err(|error| classify(&error))
     }
 
-    /// Opens the database on other storage than a local folder.
+    /// Opens the database on other storage than a local folder, for tests that make it fail.
+    #[doc(hidden)]
     pub fn on_disk(disk: Arc<dyn Disk>, resources: Resources) -> Result<Self> {
         Self::start(disk, resources, Extensions::default(), None).map_err(|error| classify(&error))
     }

@@ -10,8 +10,8 @@ use terrane_storage::catalog::{ServerId, Table, WholeFile};
 use terrane_storage::{FragmentReader, Store};
 use uuid::Uuid;
 
+use crate::blame::blame;
 use crate::control::{self, BytesService, Files};
-use crate::node::blame;
 use crate::{DataServer, Node, classify};
 
 /// What is wrong with one copy of a file.

@@ -1,8 +1,11 @@
 //! Terrane's data server: it owns fragments, and runs the operator trees that read and write them.
+//!
+//! This crate is internal: programs use `terrane-coordinator` or `terrane-client`.
 
 pub mod control;
 pub mod extend;
 
+mod blame;
 mod compute;
 mod directory;
 mod failure;

@@ -20,7 +20,7 @@ use futures::{StreamExt, TryFutureExt, TryStreamExt};
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use terrane_adts::cube::Reader;
-use terrane_client::transport::{Channel, Security, describe};
+use terrane_client::transport::{Channel, Security};
 use terrane_client::{Error, ErrorKind};
 use terrane_engine::operators::{
     COORDINATOR, Codec, Counters, Network, NetworkAccess, TaskAddress,
@@ -33,17 +33,16 @@ use tonic::codegen::http::HeaderMap;
 use tonic::service::Routes;
 use uuid::Uuid;
 
+use crate::blame::{blame, export, import};
 use crate::control::{self, Activity, ControlService, ToServer};
-use crate::extend::{Extensions, missing_function};
+use crate::extend::Extensions;
 use crate::share::Share;
-use crate::task::{TOO_DEEP, TaskSettings, is_too_deep};
+use crate::task::TaskSettings;
 use crate::tiles::{Peers, TileHost};
-use crate::{Compute, DataServer, Planner, StandIns, classify};
+use crate::{Compute, DataServer, Planner, StandIns};
 
 /// How much of a stream its consumer fetches ahead of the operator that reads it.
 const READ_AHEAD_BYTES: usize = 256 << 10;
-/// An error travels in a header, whose size is limited.
-const MAX_ERROR_BYTES: usize = 2000;
 
 /// What a process is in its cluster.
 #[derive(Debug)]
@@ -293,43 +292,6 @@ pub(crate) fn task_key(task: &TaskAddress) -> TaskKey {
     TaskKey { query_id: task.query, stage_id: task.stage, task_number: task.server as usize }
 }
 
-/// Says on which server a failure arose, unless the query is at fault.
-pub(crate) fn blame(server: ServerId, url: &str, error: Error) -> Error {
-    match (error.kind(), server) {
-        (ErrorKind::BadQuery, _) => error,
-        (kind, COORDINATOR) => Error::new(kind, format!("the coordinator: {error}")),
-        (kind, _) => {
-            tracing::warn!("server {server} ({url}) failed: {error}");
-            Error::new(kind, format!("server {server} ({url}) failed: {error}"))
-        }
-    }
-}
-
-/// An error as it travels, and whether it names a server already.
-type Exported = (Error, bool);
-
-/// Restores an error that [`Network::export`] made. Any other is a failure to reach the task.
-pub(crate) fn import(task: &TaskAddress, error: &DataFusionError) -> DataFusionError {
-    let exported = match error.find_root() {
-        DataFusionError::Execution(json) => serde_json::from_str::<Exported>(json).ok(),
-        _ => None,
-    };
-    let error = match (exported, error.find_root()) {
-        (None, cause) if is_too_deep(cause) => Error::new(ErrorKind::BadQuery, TOO_DEEP),
-        (Some((error, true)), _) => error,
-        (Some((error, false)), _) => blame(task.host, &task.url, error),
-        (None, DataFusionError::External(cause)) => {
-            blame(task.host, &task.url, Error::new(ErrorKind::Unavailable, describe(&**cause)))
-        }
-        (None, other) => {
-            let message = classify(other).to_string();
-            let error = missing_function(&message);
-            blame(task.host, &task.url, error.unwrap_or(Error::new(ErrorKind::Bug, message)))
-        }
-    };
-    DataFusionError::External(Box::new(error))
-}
-
 impl Network for Node {
     fn threads(&self) -> &Handle {
         self.compute.threads_handle()
@@ -353,18 +315,7 @@ impl Network for Node {
     }
 
     fn export(&self, error: &DataFusionError) -> DataFusionError {
-        let error = classify(error);
-        let message = error.to_string();
-        match error.kind() {
-            ErrorKind::BadQuery => tracing::debug!("a task failed: {message}"),
-            _ => tracing::warn!("a task failed: {message}"),
-        }
-        let is_blamed = message.starts_with("server ") || message.starts_with("the coordinator: ");
-        let exported: Exported = (
-            Error::new(error.kind(), &message[..message.floor_char_boundary(MAX_ERROR_BYTES)]),
-            is_blamed,
-        );
-        DataFusionError::Execution(serde_json::to_string(&exported).unwrap_or(message))
+        export(error)
     }
 
     fn counters(&self) -> &Counters {

@@ -12,8 +12,8 @@ use terrane_engine::{CancelOnDrop, OrFail};
 use terrane_storage::catalog::{Member, ServerId};
 use uuid::Uuid;
 
+use crate::blame::blame;
 use crate::control::{self, BytesService, Tiles, ToCoordinator};
-use crate::node::blame;
 use crate::share::Share;
 use crate::{Node, classify};
 

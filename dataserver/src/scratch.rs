@@ -1,17 +1,16 @@
-//! Packs that last for one query. They are files with no name, so not even a crash leaves one.
+//! Packs that last for one query.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use terrane_adts::cube::{PackId, PackWriter};
 use terrane_adts::{Error, Result};
+use terrane_storage::TempFile;
 use uuid::Uuid;
 
 /// Those of all queries, since another server's pull does not say which query it is for.
-static OPEN: Mutex<BTreeMap<PackId, Arc<File>>> = Mutex::new(BTreeMap::new());
+static OPEN: Mutex<BTreeMap<PackId, Arc<TempFile>>> = Mutex::new(BTreeMap::new());
 
 /// One query's packs, which close when it is dropped.
 #[derive(Debug, Default)]
@@ -19,12 +18,11 @@ pub(crate) struct Scratch(Mutex<Vec<PackId>>);
 
 struct Writer {
     id: PackId,
-    file: Arc<File>,
-    size: u64,
+    file: Arc<TempFile>,
 }
 
 fn failure(error: std::io::Error) -> Error {
-    Error::Unavailable(format!("cannot use a temporary file: {error}"))
+    Error::Unavailable(error.to_string())
 }
 
 /// The first half of a stored pack's name is its load's, which is never zero.
@@ -36,19 +34,17 @@ pub(crate) fn read(pack: &PackId, offset: u64, length: usize) -> Result<Vec<u8>>
     let gone =
         || Error::invalid("a composite's cells lasted only for its query: store it in a table");
     let file = OPEN.lock().get(pack).cloned().ok_or_else(gone)?;
-    let size = file.metadata().map_err(failure)?.len();
-    let mut bytes = vec![0; length.min(size as usize)];
-    file.read_exact_at(&mut bytes, offset).map(|()| bytes).map_err(failure)
+    file.read(offset, length).map_err(failure)
 }
 
 impl Scratch {
     pub(crate) fn create(&self, server: u32) -> Result<Box<dyn PackWriter>> {
         let mut id = PackId { server, name: [0; 32] };
         id.name[16..].copy_from_slice(Uuid::new_v4().as_bytes());
-        let file = Arc::new(tempfile::tempfile().map_err(failure)?);
+        let file = Arc::new(TempFile::create().map_err(failure)?);
         self.0.lock().push(id);
         OPEN.lock().insert(id, file.clone());
-        Ok(Box::new(Writer { id, file, size: 0 }))
+        Ok(Box::new(Writer { id, file }))
     }
 }
 
@@ -64,13 +60,10 @@ impl PackWriter for Writer {
     }
 
     fn append(&mut self, bytes: &[u8]) -> Result<u64> {
-        let offset = self.size;
-        self.file.write_all_at(bytes, offset).map_err(failure)?;
-        self.size += bytes.len() as u64;
-        Ok(offset)
+        self.file.append(bytes).map_err(failure)
     }
 
     fn finish(self: Box<Self>) -> Result<u64> {
-        Ok(self.size)
+        Ok(self.file.size())
     }
 }

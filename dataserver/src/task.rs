@@ -20,7 +20,8 @@ use terrane_engine::operators::{Network, SplitExec, TaskAddress};
 use tonic::codegen::http::{HeaderMap, HeaderValue};
 use uuid::Uuid;
 
-use crate::node::{import, task_key};
+use crate::blame::import;
+use crate::node::task_key;
 use crate::share::Share;
 use crate::{Node, StandIns};
 

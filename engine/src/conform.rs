@@ -63,7 +63,7 @@ impl Conformer {
     }
 
     /// The expression for each column.
-    pub fn sources(&self) -> &[Arc<dyn PhysicalExpr>] {
+    pub(crate) fn sources(&self) -> &[Arc<dyn PhysicalExpr>] {
         &self.sources
     }
 

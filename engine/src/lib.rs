@@ -1,5 +1,7 @@
 //! Terrane's SQL functions and physical operators: the algorithms of the lower crates, adapted to
 //! Arrow batches and DataFusion.
+//!
+//! This crate is internal: programs use `terrane-coordinator` or `terrane-client`.
 
 pub mod aggregates;
 pub mod functions;

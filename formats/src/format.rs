@@ -129,7 +129,7 @@ const UNSUPPORTED: &[Signature] = &[
 
 impl Format {
     /// The format with this name or extension, in any letter case.
-    pub fn from_name(name: &str) -> Option<Self> {
+    pub(crate) fn from_name(name: &str) -> Option<Self> {
         let name = name.to_ascii_lowercase();
         let found =
             FORMATS.iter().find(|f| f.name == name || f.extensions.contains(&name.as_str()));

@@ -2,7 +2,9 @@
 //!
 //! [`Dataset`] reads the files that a path or glob names as one table, in splits that can be read
 //! in parallel. [`FileWriter`] writes a file whole or not at all, and [`TextWriter`] streams rows
-//! as text. To add a format, write a module that implements `Layer` and list it in `format.rs`.
+//! as text. Paths may be remote, and [`Map`] draws rows. To add a format, write a module that implements `Layer` and list it in `format.rs`.
+//!
+//! This crate is internal: programs use `terrane-coordinator` or `terrane-client`.
 
 mod access;
 mod cells;

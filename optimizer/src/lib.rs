@@ -1,5 +1,7 @@
-//! Terrane's additions to DataFusion's planning: where rows come from, and the rules that turn
-//! spatial SQL into indexed operators.
+//! Terrane's additions to DataFusion's planning: where rows come from, the rules that turn spatial
+//! SQL into indexed operators, and the placement of those on servers.
+//!
+//! This crate is internal: programs use `terrane-coordinator` or `terrane-client`.
 
 mod logical;
 mod outer_constants;
@@ -16,7 +18,7 @@ use datafusion::common::Result;
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::optimizer::extract_equijoin_predicate::ExtractEquijoinPredicate;
-use datafusion::optimizer::{Analyzer, Optimizer};
+use datafusion::optimizer::{Analyzer, AnalyzerRule, Optimizer};
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::ExecutionPlan;
 
@@ -27,19 +29,23 @@ pub use spilling::{is_hungry, with_spilling};
 
 /// Installs the rules, each in its place among DataFusion's own.
 pub fn with_rules(builder: SessionStateBuilder) -> SessionStateBuilder {
-    let mut analyzer = Analyzer::new().rules;
-    analyzer.insert(0, Arc::new(logical::SubqueriesToJoins));
-    analyzer.insert(1, Arc::new(logical::SpatialCasts));
-    analyzer.insert(2, Arc::new(logical::DoubleComparisons));
-    analyzer.insert(0, Arc::new(logical::BagOperations));
-    analyzer.insert(0, Arc::new(logical::InSubqueries));
-    analyzer.insert(0, Arc::new(logical::KnnJoins));
-    analyzer.insert(0, Arc::new(logical::GeographyForms));
-    analyzer.insert(0, Arc::new(logical::WrittenCasts));
-    analyzer.push(Arc::new(logical::MixedSpatialTypes));
-    analyzer.push(Arc::new(logical::OrderedLists));
-    analyzer.push(Arc::new(logical::Overflow));
-    analyzer.push(Arc::new(logical::WindowKeys));
+    let before: Vec<Arc<dyn AnalyzerRule + Send + Sync>> = vec![
+        Arc::new(logical::WrittenCasts),
+        Arc::new(logical::GeographyForms),
+        Arc::new(logical::KnnJoins),
+        Arc::new(logical::InSubqueries),
+        Arc::new(logical::BagOperations),
+        Arc::new(logical::SubqueriesToJoins),
+        Arc::new(logical::SpatialCasts),
+        Arc::new(logical::DoubleComparisons),
+    ];
+    let after: Vec<Arc<dyn AnalyzerRule + Send + Sync>> = vec![
+        Arc::new(logical::MixedSpatialTypes),
+        Arc::new(logical::OrderedLists),
+        Arc::new(logical::Overflow),
+        Arc::new(logical::WindowKeys),
+    ];
+    let analyzer = [before, Analyzer::new().rules, after].concat();
 
     let mut logical = Optimizer::new().rules;
     let before_simplifying =

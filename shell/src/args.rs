@@ -85,7 +85,7 @@ pub(crate) enum Task {
         format: Format,
     },
     #[command(flatten)]
-    Server(crate::server::Command),
+    Server(Box<crate::server::Command>),
     /// Print a script that makes Tab complete this command in your shell
     ///
     /// For bash, put `source <(terrane completions bash)` in ~/.bashrc.

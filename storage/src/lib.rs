@@ -2,6 +2,8 @@
 //!
 //! Data files never change. A server writes and syncs new ones, then one catalog commit makes them
 //! visible. A file that no catalog version names is garbage.
+//!
+//! This crate is internal: programs use `terrane-coordinator` or `terrane-client`.
 
 pub mod catalog;
 pub mod placement;
@@ -14,6 +16,7 @@ mod identity;
 mod pack;
 mod store;
 mod swath;
+mod temp_file;
 mod whole_files;
 
 pub use disk::{Disk, DiskFile, Folder};
@@ -23,6 +26,7 @@ pub use identity::Identity;
 pub use pack::PackFile;
 pub use store::{LoadId, Store};
 pub use swath::SwathWriter;
+pub use temp_file::TempFile;
 pub use whole_files::IncomingFile;
 
 /// The version of everything on disk. Files of a later version are refused.

@@ -201,7 +201,15 @@ class Clients(unittest.TestCase):
             self.db.cursor().executemany("INSERT INTO t (id) VALUES (%s)", [[2], [None], [3]])
         self.db.cursor().executemany("INSERT INTO t (id) VALUES (%s)", [[4], [5]])
         self.db.execute("INSERT INTO t (id) VALUES (6); COMMIT; BEGIN; TRUNCATE t; ROLLBACK")
+        with self.assertRaises(errors.ReadOnlySqlTransaction):
+            self.db.execute("SET statement_timeout = 0; BEGIN READ ONLY; TRUNCATE t")
+        self.db.execute("ROLLBACK")
         self.assertEqual(self.ids(), [4, 5, 6])
+
+    def test_columns_have_the_names_that_postgresql_gives(self) -> None:
+        sql = "SELECT count(*), max(id)::text, id::text, 1 + 1, name AS x FROM t GROUP BY id, x"
+        names = [column.name for column in self.db.execute(sql).description]
+        self.assertEqual(names, ["count", "max", "id", "?column?", "x"])
 
     def test_a_portal_gives_its_rows_a_few_at_a_time(self) -> None:
         def message(kind: bytes, body: bytes) -> bytes:

@@ -137,7 +137,7 @@ impl Primitive<'_> {
     }
 
     /// Copies the part to the heap.
-    pub fn to_body(self) -> Body {
+    pub(crate) fn to_body(self) -> Body {
         match self {
             Self::Point(point) => Body::Point(point.vertices().next()),
             Self::Line(line) => Body::LineString(line.vertices().collect()),
@@ -150,7 +150,7 @@ impl Primitive<'_> {
 
 impl Body {
     /// The only part itself, or else the narrowest collection of the parts, if there are any.
-    pub fn narrowest(mut parts: Vec<Self>) -> Option<Self> {
+    pub(crate) fn narrowest(mut parts: Vec<Self>) -> Option<Self> {
         let first = parts.first()?.kind();
         if parts.len() == 1 {
             return parts.pop();

@@ -22,5 +22,5 @@ pub use geometry::{
 };
 pub use gridded::{Gridded, holds_cubes, is_ndarray, is_raster};
 pub use point::{Points, packed_points, point_array, point_wkb};
-pub use size::{compact, logical_bytes};
+pub use size::{compact, logical_bytes, slices};
 pub use spatial::{SpatialColumn, is_spatial, mentioned_srids, spatial_parts};

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, BinaryViewArray, StructArray, UInt32Array};
+use arrow_array::{Array, ArrayRef, BinaryViewArray, RecordBatch, StructArray, UInt32Array};
 use arrow_schema::DataType;
 
 /// Values that average more than this are worth telling apart from repeats of themselves.
@@ -74,4 +74,19 @@ fn compact_large(values: &BinaryViewArray) -> Option<ArrayRef> {
         values.nulls().cloned(),
     );
     Some(Arc::new(compacted.ok()?))
+}
+
+/// A batch in slices that would each take at most `bytes` if copied, unless they are of one row.
+pub fn slices(batch: RecordBatch, bytes: usize) -> impl Iterator<Item = RecordBatch> {
+    let mut waiting = vec![batch];
+    std::iter::from_fn(move || {
+        loop {
+            let batch = waiting.pop()?;
+            let (rows, columns) = (batch.num_rows(), batch.columns().iter());
+            if rows < 2 || columns.map(|column| logical_bytes(column)).sum::<usize>() <= bytes {
+                return Some(batch);
+            }
+            waiting.extend([batch.slice(rows / 2, rows - rows / 2), batch.slice(0, rows / 2)]);
+        }
+    })
 }

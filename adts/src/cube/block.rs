@@ -80,7 +80,7 @@ impl Block {
     }
 
     /// Every cell, with NaN for no value.
-    pub fn to_numbers(&self) -> Vec<f64> {
+    pub(crate) fn to_numbers(&self) -> Vec<f64> {
         let mut numbers = self.cells.to_f64();
         for (number, valid) in numbers.iter_mut().zip(self.valid.iter().flatten()) {
             *number = if *valid { *number } else { f64::NAN };

@@ -141,7 +141,7 @@ impl CellType {
     }
 
     /// The narrowest type that holds the values of both, or else `F64`.
-    pub fn common(self, other: Self) -> Self {
+    pub(crate) fn common(self, other: Self) -> Self {
         let holds = |wide: Self, narrow: Self| match (wide.is_float(), narrow.is_float()) {
             (true, false) => wide.bytes() > narrow.bytes(),
             (false, true) => false,

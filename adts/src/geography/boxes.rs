@@ -27,7 +27,7 @@ fn is_off_the_edges(bounds: &Rect) -> bool {
 
 /// A box that holds a geography, and all that touches it. Most points are their own box.
 #[inline]
-pub fn bounds(shape: GeometryRef<'_>) -> Rect {
+pub(crate) fn bounds(shape: GeometryRef<'_>) -> Rect {
     match shape.as_point().map(Rect::at) {
         Some(point) if is_off_the_edges(&point) => point,
         Some(point) => band(point),

@@ -5,7 +5,7 @@
 //! found on the sphere, and lengths are then taken on the spheroid, by `geographiclib-rs`.
 //! `geo` measures only between points, hence the code here.
 //!
-//! Indexes see a geography as a box in degrees: see [`bounds`].
+//! Indexes see a geography as a box in degrees: see `boxes`.
 
 mod arc;
 mod boxes;
@@ -21,7 +21,8 @@ mod spheroid;
 mod value;
 mod vector;
 
-pub use boxes::{Gaps, bounds, bounds_of_cast};
+pub(crate) use boxes::bounds;
+pub use boxes::{Gaps, bounds_of_cast};
 pub(crate) use boxes::{reach, reach_in_pieces};
 pub(crate) use cast::in_range;
 pub use cast::srid_of_cast;

@@ -70,7 +70,7 @@ impl Spheroid {
 
     /// That of a system of longitude and latitude, or else the sphere of its mean radius.
     #[inline]
-    pub fn of(srid: i32, use_spheroid: bool) -> Result<&'static Self> {
+    pub(crate) fn of(srid: i32, use_spheroid: bool) -> Result<&'static Self> {
         let surfaces = if srid == WGS84 { &*OF_WGS84 } else { Self::of_other(srid)? };
         Ok(&surfaces[usize::from(use_spheroid)])
     }

@@ -29,7 +29,7 @@ impl Kind {
 
     /// The type with this two-dimensional WKB code.
     #[inline]
-    pub fn from_code(code: u32) -> Option<Self> {
+    pub(crate) fn from_code(code: u32) -> Option<Self> {
         Self::ALL.get(code.wrapping_sub(1) as usize).copied()
     }
 

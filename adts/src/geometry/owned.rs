@@ -28,7 +28,7 @@ impl Vertex {
 
     /// The position at this share of the way to another.
     #[inline]
-    pub fn toward(self, other: Self, share: f64) -> Self {
+    pub(crate) fn toward(self, other: Self, share: f64) -> Self {
         let mix = |from: f64, to: f64| from + (to - from) * share;
         let (x, y) = (mix(self.x, other.x), mix(self.y, other.y));
         Self { x, y, z: mix(self.z, other.z), m: mix(self.m, other.m) }

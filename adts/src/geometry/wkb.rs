@@ -39,7 +39,7 @@ impl Geometry {
     }
 
     /// Appends the canonical WKB to `out`.
-    pub fn write_wkb(&self, out: &mut Vec<u8>) {
+    pub(crate) fn write_wkb(&self, out: &mut Vec<u8>) {
         write_body(&self.body, self.dims, out);
     }
 }

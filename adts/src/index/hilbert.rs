@@ -32,14 +32,14 @@ static STEPS: [u16; 1024] = {
 
 /// A Hilbert curve laid over a square.
 #[derive(Debug, Clone, Copy)]
-pub struct HilbertCurve {
+pub(crate) struct HilbertCurve {
     origin: Coord,
     cells_per_unit: f64,
 }
 
 impl HilbertCurve {
     /// The curve over the finite centres of these boxes.
-    pub fn covering(boxes: &[Rect]) -> Self {
+    pub(crate) fn covering(boxes: &[Rect]) -> Self {
         let centers = boxes.iter().map(Rect::center);
         let extent: Rect = centers.filter(|c| c.x.is_finite() && c.y.is_finite()).collect();
         let side = (extent.xmax - extent.xmin).max(extent.ymax - extent.ymin);
@@ -49,7 +49,7 @@ impl HilbertCurve {
 
     /// The position of a box's centre along the curve. Empty boxes come last.
     #[inline]
-    pub fn position(&self, bounds: &Rect) -> u64 {
+    pub(crate) fn position(&self, bounds: &Rect) -> u64 {
         if bounds.is_empty() {
             return u64::MAX;
         }

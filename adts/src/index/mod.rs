@@ -6,6 +6,6 @@ mod least;
 mod rtree;
 
 pub use grid::{Grid, Weighted};
-pub use hilbert::{HilbertCurve, hilbert_order};
+pub use hilbert::hilbert_order;
 pub use least::LeastDistances;
 pub use rtree::{Overlap, RTree};

@@ -67,7 +67,7 @@ impl Grid {
     }
 
     /// North-up cells of this width and height from the north-west corner of a box.
-    pub fn over(bounds: Rect, [across, down]: [f64; 2], srid: i32) -> Result<Self> {
+    pub(crate) fn over(bounds: Rect, [across, down]: [f64; 2], srid: i32) -> Result<Self> {
         if !(across.is_normal() && down.is_normal()) {
             return Err(Error::invalid(format!("a raster's cells cannot be {across} x {down}")));
         }

@@ -4,6 +4,7 @@ mod combine;
 mod cover;
 mod formula;
 mod grid;
+mod target_grid;
 mod value;
 mod warp;
 

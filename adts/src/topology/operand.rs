@@ -102,7 +102,7 @@ impl<'a> Operand<'a> {
 
     /// A shape on the earth, which can be measured only against another such.
     #[inline]
-    pub fn geography(shape: Geography<'a>) -> Self {
+    pub(crate) fn geography(shape: Geography<'a>) -> Self {
         Self(Form::Geography(shape))
     }
 

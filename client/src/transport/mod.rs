@@ -2,7 +2,9 @@
 //! that has stopped answering.
 
 mod gate;
+mod listener;
 mod peer;
+mod status;
 
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -10,21 +12,17 @@ use std::time::Duration;
 use futures::TryStreamExt;
 use http_body_util::BodyExt;
 use subtle::ConstantTimeEq;
+use tonic::Status;
 use tonic::body::Body;
 use tonic::codegen::http::{HeaderValue, Request, Response, header};
-use tonic::service::{InterceptorLayer, Routes};
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity, Server, ServerTlsConfig};
-use tonic::{Code, Status};
-use tonic_health::ServingStatus;
 use tower::ServiceExt;
-use tower::layer::layer_fn;
-use tower::util::{BoxCloneSyncService, MapRequestLayer};
+use tower::util::BoxCloneSyncService;
 
-use self::gate::{Gate, Gated};
+pub use self::listener::Listener;
+#[doc(hidden)]
 pub use self::peer::Peer;
-use self::peer::PeerSocket;
-use crate::wire::oversized;
 use crate::{Error, ErrorKind, Result};
 
 /// A peer is pinged after this long a silence, and given up if it does not answer in time.
@@ -32,14 +30,13 @@ const PING_AFTER: Duration = Duration::from_secs(1);
 const PING_PATIENCE: Duration = Duration::from_secs(4);
 /// A client is given longer, since its program may be stopped in a debugger or be busy in one thread.
 const CLIENT_PATIENCE: Duration = Duration::from_secs(60);
-/// How long a server that stops waits for its last answers to be read.
-const FAREWELL: Duration = Duration::from_millis(300);
 /// How far one stream's sender may run ahead of its reader.
 const STREAM_WINDOW: u32 = 1 << 20;
 /// As large as HTTP/2 allows, so that streams that are not being read never hold up the others.
 const CONNECTION_WINDOW: u32 = (1 << 31) - 1;
 
 /// A connection that is made on first use, and again after a failure.
+#[doc(hidden)]
 pub type Channel = BoxCloneSyncService<Request<Body>, Response<Body>, tonic::transport::Error>;
 
 /// The secrets of a cluster. A client needs only the token and the authority.
@@ -70,6 +67,7 @@ fn cannot_listen(address: &str, cause: &dyn std::fmt::Display) -> Error {
 }
 
 /// An error with its causes, which for the network say more than the error does.
+#[doc(hidden)]
 pub fn describe(error: &(dyn std::error::Error + 'static)) -> String {
     let causes = std::iter::successors(Some(error), |error| error.source());
     let mut texts: Vec<String> = Vec::new();
@@ -96,6 +94,7 @@ impl Security {
     }
 
     /// A channel to `grpc://HOST:PORT`. Its work is done by the current Tokio runtime.
+    #[doc(hidden)]
     pub fn channel(&self, url: &str) -> Result<Channel> {
         let invalid = |cause: String| mistake(format!("cannot connect to {url}: {cause}"));
         // A server without an authority trusts its own certificate, as a self-signed one needs.
@@ -186,104 +185,5 @@ impl Security {
             server,
             bearer,
         })
-    }
-}
-
-/// A bound port.
-#[derive(Debug)]
-pub struct Listener {
-    address: SocketAddr,
-    incoming: TcpIncoming,
-    server: Server,
-    bearer: Option<HeaderValue>,
-}
-
-impl Listener {
-    /// Where it listens.
-    pub fn address(&self) -> SocketAddr {
-        self.address
-    }
-
-    /// Serves `routes` and the gRPC health check, all guarded by the token, until the port fails or
-    /// `stop` comes. Running calls then have a few seconds to finish.
-    pub async fn serve(self, routes: Routes, stop: impl Future<Output = ()>) -> Result<()> {
-        let Self { incoming, server, bearer, .. } = self;
-        let incoming = incoming.map_ok(PeerSocket::from);
-        let guard = InterceptorLayer::new(move |request: tonic::Request<()>| {
-            let given =
-                request.metadata().get("authorization").map_or(&[][..], |given| given.as_bytes());
-            match bearer.as_ref().is_none_or(|bearer| bearer.as_bytes().ct_eq(given).into()) {
-                true => Ok(request),
-                false => Err(Status::unauthenticated("the token is missing or wrong")),
-            }
-        });
-        let (gate, (health, health_service)) =
-            (Gate::new(), tonic_health::server::health_reporter());
-        let gated = layer_fn({
-            let gate = gate.clone();
-            move |service| Gated(gate.clone(), service)
-        });
-        let mut server =
-            server.layer(guard).layer(gated).layer(MapRequestLayer::new(fail_if_cancelled));
-        let (hang_up, hung_up) = tokio::sync::oneshot::channel();
-        let wind_down = async {
-            stop.await;
-            tracing::info!("shutting down");
-            health.set_service_status("", ServingStatus::NotServing).await;
-            gate.close().await;
-            let _ = hang_up.send(());
-            tokio::time::sleep(FAREWELL).await;
-        };
-        let serving = server
-            .add_routes(routes.add_service(health_service))
-            .serve_with_incoming_shutdown(incoming, async { _ = hung_up.await });
-        let served = tokio::select! { served = serving => served, () = wind_down => Ok(()) };
-        served.map_err(|error| Error::new(ErrorKind::Unavailable, describe(&error)))
-    }
-}
-
-/// Tonic takes a cancelled upload for a complete one, which would commit part of a load.
-fn fail_if_cancelled(request: Request<Body>) -> Request<Body> {
-    if !request.uri().path().starts_with("/arrow.flight.protocol.FlightService/") {
-        return request;
-    }
-    let broken =
-        |cause: Status| Status::unavailable(format!("the upload broke off: {}", describe(&cause)));
-    request.map(|body| Body::new(body.map_err(broken)))
-}
-
-impl From<Error> for Status {
-    fn from(error: Error) -> Self {
-        let code = match error.kind() {
-            ErrorKind::BadQuery => Code::InvalidArgument,
-            ErrorKind::Unavailable => Code::Unavailable,
-            ErrorKind::Conflict => Code::Aborted,
-            ErrorKind::Cancelled => Code::Cancelled,
-            ErrorKind::OutOfMemory => Code::ResourceExhausted,
-            ErrorKind::Corrupt => Code::DataLoss,
-            ErrorKind::Bug => Code::Internal,
-        };
-        // The message travels in a header, whose size is limited.
-        let message = error.to_string();
-        Self::new(code, &message[..message.floor_char_boundary(2000)])
-    }
-}
-
-impl From<Status> for Error {
-    fn from(status: Status) -> Self {
-        // Only a failure of the connection itself has a source.
-        let kind = match (status.code(), std::error::Error::source(&status)) {
-            (Code::InvalidArgument | Code::Unauthenticated | Code::Unimplemented, None) => {
-                ErrorKind::BadQuery
-            }
-            (Code::OutOfRange, None) => return oversized(),
-            (Code::Aborted, None) => ErrorKind::Conflict,
-            (Code::Cancelled, None) => ErrorKind::Cancelled,
-            (Code::ResourceExhausted, None) => ErrorKind::OutOfMemory,
-            (Code::DataLoss, None) => ErrorKind::Corrupt,
-            (Code::Internal, None) => ErrorKind::Bug,
-            _ => ErrorKind::Unavailable,
-        };
-        Self::new(kind, describe(&status))
     }
 }

@@ -22,7 +22,7 @@ use tokio_util::codec::Framed;
 
 use super::extended::Named;
 use super::failure::{Failure, Outcome, warning};
-use super::statement::{Cursor, Kind, Statement, description};
+use super::statement::{Cursor, Kind, Statement};
 use crate::connection::Connection;
 use crate::session::Block;
 use crate::statements::Request;
@@ -135,7 +135,7 @@ impl<'a> Dialogue<'a> {
     async fn end_implicit(&mut self) -> Outcome {
         if std::mem::take(&mut self.is_implicit) {
             let sql = if self.status() == TransactionStatus::Error { "ROLLBACK" } else { "COMMIT" };
-            self.execute(&Statement::implied(sql, Kind::Other), None).await?;
+            self.execute(&Statement::implied(sql), None).await?;
         }
         Ok(())
     }
@@ -154,10 +154,9 @@ impl<'a> Dialogue<'a> {
             match self.start(statement, None, is_last).await? {
                 Started::Rows(rows) => {
                     let mut cursor = Cursor::new(rows, &[])?;
-                    self.send(Answer::RowDescription(description(
-                        &cursor.rows.schema(),
-                        &cursor.is_binary,
-                    )?))
+                    self.send(Answer::RowDescription(
+                        statement.description(&cursor.rows.schema(), &cursor.is_binary)?,
+                    ))
                     .await?;
                     self.fetch(&mut cursor, usize::MAX).await?;
                 }
@@ -202,13 +201,22 @@ impl<'a> Dialogue<'a> {
             Ok(Started::Done(Answer::CommandComplete(CommandComplete::new(tag.into()))))
         };
         let (status, was_implicit) = (self.status(), self.is_implicit);
-        self.is_implicit &= !matches!(statement.kind, Kind::Begin | Kind::Commit | Kind::Rollback);
+        self.is_implicit &= !matches!(
+            statement.kind,
+            Kind::Begin { has_modes: false } | Kind::Commit | Kind::Rollback
+        );
         match (&statement.kind, status) {
             (Kind::Empty, _) => {
                 return Ok(Started::Done(Answer::EmptyQueryResponse(EmptyQueryResponse::new())));
             }
-            (Kind::Begin, Transaction) if was_implicit => return done("BEGIN"),
-            (Kind::Begin, Transaction) => {
+            (Kind::Begin { has_modes: true }, Transaction) => {
+                return Err(Failure::new(
+                    "25001",
+                    "a transaction is open already, and its modes cannot change",
+                ));
+            }
+            (Kind::Begin { .. }, Transaction) if was_implicit => return done("BEGIN"),
+            (Kind::Begin { .. }, Transaction) => {
                 return self.warn("a transaction is open already").await.and(done("BEGIN"));
             }
             (Kind::Commit, Idle) => {
@@ -217,13 +225,13 @@ impl<'a> Dialogue<'a> {
             (Kind::Commit, Error) => {
                 self.warn("the transaction is rolled back, because an earlier statement failed")
                     .await?;
-                return self.execute(&Statement::implied("ROLLBACK", Kind::Rollback), None).await;
+                return self.execute(&Statement::implied("ROLLBACK"), None).await;
             }
             (Kind::Deallocate(name), Idle | Transaction) if self.named.deallocate(name) => {
                 return done("DEALLOCATE");
             }
             (Kind::Other, Idle) if !is_last => {
-                self.execute(&Statement::implied("BEGIN", Kind::Begin), None).await?;
+                self.execute(&Statement::implied("BEGIN"), None).await?;
                 self.is_implicit = true;
             }
             _ => {}

@@ -14,7 +14,7 @@ use pgwire::messages::{PgWireBackendMessage as Answer, PgWireFrontendMessage as 
 use super::decode;
 use super::dialogue::{Dialogue, Started};
 use super::failure::{Failure, Outcome};
-use super::statement::{Cursor, Kind, Statement, column_types, description, formats};
+use super::statement::{Cursor, Kind, Statement, column_types, formats};
 use super::types::{Base, Type};
 use crate::sql::parameter_name;
 use crate::statements::Description;
@@ -88,7 +88,10 @@ fn add<T>(all: &mut HashMap<Name, T>, name: Name, value: T) -> Outcome {
             "54000",
             format!("a session has at most {MOST_NAMES} prepared statements or portals"),
         )),
-        _ => Ok(drop(all.insert(name, value))),
+        _ => {
+            all.insert(name, value);
+            Ok(())
+        }
     }
 }
 
@@ -141,9 +144,9 @@ impl Dialogue<'_> {
         let mut prepared = self.named.statement(&name)?;
         let columns = self.describe(&mut prepared).await?.columns;
         let answer = match &columns {
-            Some((schema, _)) => {
-                Answer::RowDescription(description(schema, &formats(&[], schema.fields().len())?)?)
-            }
+            Some((schema, _)) => Answer::RowDescription(
+                prepared.statement.description(schema, &formats(&[], schema.fields().len())?)?,
+            ),
             None if prepared.statement.kind == Kind::Query => {
                 return Err(Failure::new(
                     "42P18",
@@ -173,16 +176,16 @@ impl Dialogue<'_> {
         }
         let mut columns = Vec::new();
         let is_binary = formats(&bind.parameter_format_codes, given)?;
-        for position in 0..prepared.statement.parameters {
+        for (position, is_binary) in
+            is_binary.into_iter().enumerate().take(prepared.statement.parameters)
+        {
             let (name, oid) = (parameter_name(position), prepared.oids[position]);
-            let as_text =
-                (!is_binary[position]).then_some(Type { base: Base::Text, is_array: false });
+            let as_text = (!is_binary).then_some(Type { base: Base::Text, is_array: false });
             let of = Type::from_oid(oid).or(as_text);
             let of = of.ok_or_else(|| {
                 Failure::new("0A000", format!("parameter {name}: the type {oid} is not supported"))
             })?;
-            let value =
-                decode::value(bind.parameters[position].as_deref(), of, is_binary[position]);
+            let value = decode::value(bind.parameters[position].as_deref(), of, is_binary);
             let column = value.and_then(|value| Ok(value.to_array()?));
             columns.push((
                 name.clone(),
@@ -233,9 +236,9 @@ impl Dialogue<'_> {
             self.open(&mut portal, true).await?;
         }
         let answer = match &portal.cursor {
-            Some(cursor) => {
-                Answer::RowDescription(description(&cursor.rows.schema(), &cursor.is_binary)?)
-            }
+            Some(cursor) => Answer::RowDescription(
+                portal.prepared.statement.description(&cursor.rows.schema(), &cursor.is_binary)?,
+            ),
             None => Answer::NoData(NoData::new()),
         };
         self.named.portals.insert(name, portal);

@@ -20,13 +20,15 @@ pub(super) enum Kind {
     Empty,
     /// It gives rows, and changes nothing.
     Query,
-    Begin,
+    Begin {
+        has_modes: bool,
+    },
     Commit,
     Rollback,
     /// It may name a statement that the protocol prepared.
     Deallocate(String),
-    /// It cannot be part of a transaction.
-    Maintenance,
+    /// It cannot be undone, so it starts no implicit transaction.
+    Immediate,
     Other,
 }
 
@@ -35,6 +37,8 @@ pub(super) struct Statement {
     pub(super) sql: String,
     pub(super) kind: Kind,
     pub(super) parameters: usize,
+    /// For each item that it selects, PostgreSQL's name for it if that is not Terrane's.
+    names: Vec<Option<String>>,
     /// How many characters of the client's text precede it.
     before: usize,
 }
@@ -49,17 +53,46 @@ impl Statement {
         // The coordinator's threads have the stack for a deep statement.
         let parsed = connection.coordinator.compute.run(async move {
             parse_with_parameters(&text)
-                .map(|(statement, count)| (kind(&statement, &session), count))
+                .map(|(statement, count)| (kind(&statement, &session), count, names(&statement)))
         });
         match parsed.await {
-            Ok((kind, parameters)) => Ok(Self { sql, kind, parameters, before }),
+            Ok((kind, parameters, names)) => Ok(Self { sql, kind, parameters, names, before }),
             Err(error) => Err(Failure::in_statement(&classify(&error), &sql, before)),
         }
     }
 
     /// One that the client did not send.
-    pub(super) fn implied(sql: &str, kind: Kind) -> Self {
-        Self { sql: sql.into(), kind, parameters: 0, before: 0 }
+    pub(super) fn implied(sql: &str) -> Self {
+        Self { sql: sql.into(), kind: Kind::Other, parameters: 0, names: Vec::new(), before: 0 }
+    }
+
+    pub(super) fn description(
+        &self,
+        schema: &Schema,
+        is_binary: &[bool],
+    ) -> Outcome<RowDescription> {
+        let count = schema.fields().len();
+        if count > i16::MAX as usize {
+            return Err(Failure::new(
+                "54011",
+                "a result has at most 32,767 columns in this protocol",
+            ));
+        }
+        let fields =
+            schema.fields().iter().zip(is_binary).enumerate().map(|(at, (field, &is_binary))| {
+                // A wildcard moves the items after it.
+                let own = self
+                    .names
+                    .get(at)
+                    .filter(|_| self.names.len() == count)
+                    .and_then(Option::as_ref);
+                let (name, oid) = (
+                    own.unwrap_or(field.name()).replace('\0', ""),
+                    Type::of(field.data_type()).oid(),
+                );
+                FieldDescription::new(name, 0, 0, oid, -1, -1, is_binary.into())
+            });
+        Ok(RowDescription::new(fields.collect()))
     }
 
     pub(super) fn failure(&self, error: &crate::Error) -> Failure {
@@ -67,12 +100,34 @@ impl Statement {
     }
 }
 
+/// PostgreSQL calls `count(*)` just `count`, and its clients' programs rely on that.
+fn names(statement: &sql::Statement) -> Vec<Option<String>> {
+    fn name(expr: &ast::Expr) -> Option<String> {
+        match expr {
+            ast::Expr::Identifier(_) | ast::Expr::CompoundIdentifier(_) => None,
+            ast::Expr::Cast { expr, .. } | ast::Expr::Nested(expr) => name(expr),
+            ast::Expr::Function(call) => call.name.0.last()?.as_ident().map(identifier),
+            ast::Expr::CompoundFieldAccess { access_chain, .. } => match access_chain.last()? {
+                ast::AccessExpr::Dot(last) => name(last),
+                ast::AccessExpr::Subscript(_) => None,
+            },
+            _ => Some("?column?".into()),
+        }
+    }
+    let sql::Statement::Standard(standard) = statement else { return Vec::new() };
+    let ast::Statement::Query(query) = &**standard else { return Vec::new() };
+    let items = query.body.as_select().into_iter().flat_map(|select| &select.projection);
+    items
+        .map(|item| if let ast::SelectItem::UnnamedExpr(expr) = item { name(expr) } else { None })
+        .collect()
+}
+
 fn kind(statement: &sql::Statement, session: &Session) -> Kind {
     use ast::Statement::*;
     match statement {
         sql::Statement::Empty => Kind::Empty,
         sql::Statement::Describe(_) => Kind::Query,
-        sql::Statement::Maintenance(_) => Kind::Maintenance,
+        sql::Statement::Maintenance(_) | sql::Statement::Cancel(_) => Kind::Immediate,
         sql::Statement::Standard(standard) => match &**standard {
             Query(query)
                 if matches!(*query.body, ast::SetExpr::Update(_) | ast::SetExpr::Delete(_)) =>
@@ -86,7 +141,8 @@ fn kind(statement: &sql::Statement, session: &Session) -> Kind {
                 }
                 Err(_) => Kind::Other,
             },
-            StartTransaction { .. } => Kind::Begin,
+            Set(_) | Reset(_) | Prepare { .. } | Discard { .. } => Kind::Immediate,
+            StartTransaction { modes, .. } => Kind::Begin { has_modes: !modes.is_empty() },
             Commit { chain: false, .. } => Kind::Commit,
             Rollback { chain: false, savepoint: None } => Kind::Rollback,
             Deallocate { name, .. } => Kind::Deallocate(identifier(name)),
@@ -110,17 +166,6 @@ pub(super) fn formats(codes: &[i16], count: usize) -> Outcome<Vec<bool>> {
 
 pub(super) fn column_types(schema: &Schema) -> Vec<Type> {
     schema.fields().iter().map(|field| Type::of(field.data_type())).collect()
-}
-
-pub(super) fn description(schema: &Schema, is_binary: &[bool]) -> Outcome<RowDescription> {
-    if schema.fields().len() > i16::MAX as usize {
-        return Err(Failure::new("54011", "a result has at most 32,767 columns in this protocol"));
-    }
-    let fields = schema.fields().iter().zip(is_binary).map(|(field, &is_binary)| {
-        let (name, oid) = (field.name().replace('\0', ""), Type::of(field.data_type()).oid());
-        FieldDescription::new(name, 0, 0, oid, -1, -1, is_binary.into())
-    });
-    Ok(RowDescription::new(fields.collect()))
 }
 
 /// A running query, whose client may take a few rows at a time.

@@ -5,8 +5,8 @@ use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::ast::Expr;
 use terrane_dataserver::bad_query;
 
+use super::from_items::READERS;
 use super::parse::parse_expression;
-use super::relations::READERS;
 use super::rewrite::rewrite;
 
 /// Refuses a name that is no function's, but that the parser or a rewrite gives a meaning to.

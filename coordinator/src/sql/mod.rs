@@ -8,6 +8,7 @@ mod calls;
 mod column_types;
 mod dialect;
 mod from_functions;
+mod from_items;
 mod limits;
 mod literals;
 mod maintenance;

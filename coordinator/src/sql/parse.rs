@@ -234,6 +234,9 @@ fn copy(parser: &mut Parser) -> Result<Copy> {
 }
 
 pub(super) fn path(parser: &mut Parser) -> Result<String> {
+    if parser.parse_one_of_keywords(&[Keyword::STDIN, Keyword::STDOUT]).is_some() {
+        return Err(bad_query("STDIN and STDOUT are not supported: COPY takes a path in quotes"));
+    }
     match parser.peek_token() {
         word if matches!(&word.token, Token::Word(w) if w.quote_style.is_none()) => {
             Ok(parser.expected("a path in quotes", word)?)

@@ -28,9 +28,11 @@ impl VisitorMut for PgCatalog {
 
     fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Self::Break> {
         match translated(expr) {
-            Ok(plain) => ControlFlow::Continue(plain.into_iter().for_each(|plain| *expr = plain)),
-            Err(error) => ControlFlow::Break(error),
+            Ok(Some(plain)) => *expr = plain,
+            Ok(None) => {}
+            Err(error) => return ControlFlow::Break(error),
         }
+        ControlFlow::Continue(())
     }
 }
 
@@ -94,9 +96,9 @@ fn translated(expr: &mut Expr) -> Result<Option<Expr>> {
             let [name] = &parts[usize::from(is_catalogs(&parts))..] else { return Ok(None) };
             match (name.as_str(), first) {
                 ("version", None) => Some(string(concat!(
-                    "PostgreSQL 16.0 (Terrane ",
+                    "Terrane ",
                     env!("CARGO_PKG_VERSION"),
-                    ")"
+                    ", for clients of PostgreSQL 16.0"
                 ))),
                 ("current_schema", None) => Some(string("public")),
                 (

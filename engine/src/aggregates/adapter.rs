@@ -2,7 +2,6 @@
 
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
-use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, BooleanArray};
@@ -15,7 +14,7 @@ use datafusion::logical_expr::{
     Accumulator, AggregateUDF, AggregateUDFImpl, EmitTo, GroupsAccumulator, Signature, Volatility,
 };
 
-use super::{Aggregate, name_beside_scalar};
+use super::{Aggregate, Rows, name_beside_scalar};
 use crate::operators::literal;
 use crate::{scalar_function, type_name};
 
@@ -25,67 +24,6 @@ pub fn aggregate_function<A: Aggregate>() -> AggregateUDF {
     let name = if scalar_function(&name).is_ok() { name_beside_scalar(&name) } else { name };
     let signature = Signature::user_defined(Volatility::Immutable);
     Adapter::<A> { name, signature, aggregate: PhantomData }.into()
-}
-
-/// The rows of a batch, each with the state of its group.
-#[derive(Debug)]
-pub struct Rows<'a, A: Aggregate> {
-    states: &'a mut [A::State],
-    heap_bytes: &'a mut usize,
-    groups: &'a [usize],
-    filter: Option<&'a BooleanArray>,
-}
-
-impl<'a, A: Aggregate> Rows<'a, A> {
-    /// The same rows, for an aggregate that another leaves its folding to.
-    pub(super) fn of_another<B: Aggregate<State = A::State>>(self) -> Rows<'a, B> {
-        let Self { states, heap_bytes, groups, filter } = self;
-        Rows { states, heap_bytes, groups, filter }
-    }
-
-    /// The number of rows in the batch.
-    pub fn count(&self) -> usize {
-        self.groups.len()
-    }
-
-    /// Calls `fold` with each run of rows that count and are of one group.
-    pub fn fold_runs(
-        self,
-        mut fold: impl FnMut(&mut A::State, Range<usize>) -> Result<()>,
-    ) -> Result<()> {
-        let group = |row: usize| {
-            let counts = self.filter.is_none_or(|filter| filter.is_valid(row) && filter.value(row));
-            counts.then(|| self.groups[row])
-        };
-        let (mut start, rows) = (0, self.groups.len());
-        while start < rows {
-            let end = (start + 1..rows).find(|&row| group(row) != group(start)).unwrap_or(rows);
-            if let Some(group) = group(start) {
-                let state = &mut self.states[group];
-                *self.heap_bytes -= A::heap_bytes(state);
-                let folded = fold(state, start..end);
-                *self.heap_bytes += A::heap_bytes(state);
-                folded?;
-            }
-            start = end;
-        }
-        Ok(())
-    }
-
-    /// Calls `fold` with each row that counts.
-    #[inline]
-    pub fn fold(self, mut fold: impl FnMut(&mut A::State, usize) -> Result<()>) -> Result<()> {
-        for (row, &group) in self.groups.iter().enumerate() {
-            if self.filter.is_none_or(|filter| filter.is_valid(row) && filter.value(row)) {
-                let state = &mut self.states[group];
-                *self.heap_bytes -= A::heap_bytes(state);
-                let folded = fold(state, row);
-                *self.heap_bytes += A::heap_bytes(state);
-                folded?;
-            }
-        }
-        Ok(())
-    }
 }
 
 #[derive(Debug)]

@@ -15,6 +15,7 @@ mod kept;
 mod list;
 mod mosaic;
 mod partial_shapes;
+mod rows;
 
 use std::fmt::Debug;
 use std::sync::Arc;
@@ -25,13 +26,14 @@ use arrow::row::SortField;
 use datafusion::common::{Result, ScalarValue, not_impl_err};
 use datafusion::logical_expr::AggregateUDF;
 
-pub use adapter::{Rows, aggregate_function};
+pub use adapter::aggregate_function;
 pub use any_shape::ANY_SHAPE;
 pub use closest::CLOSEST;
 pub(crate) use composite::as_doubles;
 pub use composite::{COMPOSITE, constant_composite};
 pub use list::List;
 pub use mosaic::RASTER_UNION;
+pub use rows::Rows;
 
 use crate::{Description, Example};
 use gather::Gather;

@@ -9,8 +9,8 @@ use terrane_adts::Rect;
 use terrane_adts::column::{is_circle, is_geometry};
 use terrane_formats::Dataset;
 
+use super::spatial_test::AgainstConstant;
 use super::spatial_test::{SpatialTest, literal};
-use crate::declare::Shapes;
 
 /// What a filter asks of the boxes of a row's shapes.
 pub(super) enum Demand {
@@ -35,19 +35,11 @@ impl Demand {
     }
 
     fn of_test(test: &SpatialTest, schema: &Schema) -> Option<Self> {
-        let [a, b] = &test.shapes;
-        let (stored, constant) = literal(b).map(|b| (a, b)).or_else(|| Some((b, literal(a)?)))?;
+        let AgainstConstant { stored, constant, bounds, radius } = test.against_constant()?;
         let (column, field) = schema.column_with_name(stored.downcast_ref::<Column>()?.name())?;
-        let is_planar = is_geometry(&constant.data_type()) || is_circle(&constant.data_type());
-        let radius = match test.radius.as_ref().map(literal) {
-            _ if !is_planar || !is_geometry(field.data_type()) => return None,
-            None => 0.0,
-            Some(Some(&ScalarValue::Float64(Some(radius)))) if !test.test.refuses(radius) => radius,
-            Some(_) => return None,
-        };
-        let constant = Shapes::spatial(&constant.to_array().ok()?).ok()?;
-        let bounds = *constant.boxes().first()?;
-        (!bounds.is_empty() || !test.test.matches_empties())
+        let mut given = test.shapes.iter().filter_map(literal).map(ScalarValue::data_type);
+        let is_planar = given.all(|of| is_geometry(&of) || is_circle(&of));
+        (is_planar && is_geometry(field.data_type()))
             .then(|| Self::Meets(column, bounds.reach(radius), constant.srids()))
     }
 

@@ -36,7 +36,7 @@ pub use sample::{Sample, sampled_positions};
 pub use scan::{NearestRows, TableScanExec, source_scan, uncast};
 pub(crate) use spatial_test::literal;
 pub use spatial_test::{SpatialTest, Test};
-pub use spill::{HoldWindow, SpillingJoinExec, SpillingSortExec, slices};
+pub use spill::{HoldWindow, SpillingJoinExec, SpillingSortExec};
 pub use swath::{
     BlockScanExec, Readings, ReadingsExec, WriteBlocks, block_row, block_schema, reading_column,
     swath_scan,

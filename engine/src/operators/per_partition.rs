@@ -27,7 +27,9 @@ pub trait Step: Clone + fmt::Debug + Send + Sync + 'static {
     const CHANGES_NOTHING: bool = false;
 
     /// The columns that come out.
-    fn schema(&self, input: SchemaRef) -> SchemaRef;
+    fn schema(&self, input: SchemaRef) -> SchemaRef {
+        input
+    }
 
     /// What follows its name in plans.
     fn details(&self) -> String {
@@ -152,10 +154,6 @@ impl Step for Yield {
     const NAME: &'static str = "YieldExec";
     const CHANGES_NOTHING: bool = true;
 
-    fn schema(&self, input: SchemaRef) -> SchemaRef {
-        input
-    }
-
     fn run(
         self,
         input: SendableRecordBatchStream,
@@ -171,10 +169,6 @@ pub struct Opaque;
 
 impl Step for Opaque {
     const NAME: &'static str = "OpaqueExec";
-
-    fn schema(&self, input: SchemaRef) -> SchemaRef {
-        input
-    }
 
     fn run(
         self,

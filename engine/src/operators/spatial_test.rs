@@ -7,9 +7,11 @@ use datafusion::logical_expr::Operator;
 use datafusion::physical_expr::expressions::{BinaryExpr, Literal, NotExpr};
 use datafusion::physical_expr::{PhysicalExpr, PhysicalExprRef, ScalarFunctionExpr};
 use serde::{Deserialize, Serialize};
-use terrane_adts::Result;
+use terrane_adts::column::SpatialColumn;
 use terrane_adts::topology::{Operand, Predicate, distance_up_to, within_distance};
+use terrane_adts::{Rect, Result};
 
+use crate::declare::Shapes;
 use crate::functions::{DISTANCE, DWITHIN, predicate_named};
 
 /// A condition that is true only if the boxes of two shapes are within `radius` of each other.
@@ -66,7 +68,34 @@ impl Test {
     }
 }
 
+/// A test of which one shape is a constant.
+pub(super) struct AgainstConstant<'a> {
+    pub(super) stored: &'a PhysicalExprRef,
+    pub(super) constant: SpatialColumn,
+    pub(super) bounds: Rect,
+    pub(super) radius: f64,
+}
+
 impl SpatialTest {
+    /// `None` unless the constant's box tells which rows can pass.
+    pub(super) fn against_constant(&self) -> Option<AgainstConstant<'_>> {
+        let [a, b] = &self.shapes;
+        let (stored, constant) = literal(b).map(|b| (a, b)).or_else(|| Some((b, literal(a)?)))?;
+        let radius = match self.radius.as_ref().map(literal) {
+            None => 0.0,
+            Some(Some(&ScalarValue::Float64(Some(radius)))) if !self.test.refuses(radius) => radius,
+            Some(_) => return None,
+        };
+        let constant = Shapes::spatial(&constant.to_array().ok()?).ok()?;
+        let bounds = *constant.boxes().first()?;
+        (!bounds.is_empty() || !self.test.matches_empties()).then_some(AgainstConstant {
+            stored,
+            constant,
+            bounds,
+            radius,
+        })
+    }
+
     /// The test that a whole condition amounts to, if any. NULL counts as false.
     pub fn recognise(condition: &PhysicalExprRef) -> Option<Self> {
         if let Some(negated) = condition.downcast_ref::<NotExpr>() {

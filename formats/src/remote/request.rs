@@ -178,6 +178,9 @@ pub(super) fn refusal(status: StatusCode, detail: &str) -> Failure {
         408 | 429 | 500 | 502..=504 => {
             Failure::Passing(format!("the server answers {status}{detail}"))
         }
+        _ if status.is_client_error() => {
+            Failure::Absent(format!("the server answers {status}{detail}"))
+        }
         _ => Failure::Final(Error::new(format!("the server answers {status}{detail}"))),
     }
 }

@@ -130,6 +130,8 @@ impl Source {
             (None, Place::Local { .. }) => {
                 !self.is_gzip && self.path.with_extension(extension).symlink_metadata().is_ok()
             }
+            // Such a URL may be a service's, which answers whatever it is asked.
+            (None, Place::Remote(_)) if self.is_gzip || self.extension().is_empty() => false,
             _ => self.sidecar(extension)?.is_some(),
         })
     }

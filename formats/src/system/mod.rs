@@ -1,7 +1,8 @@
 //! Coordinate systems as WKT and an authority's code, which is how most formats hold them.
 
-mod from_json;
-mod from_proj;
+pub(crate) mod epsg;
+mod wkt_of_json;
+mod wkt_of_proj;
 
 use serde_json::Value;
 use terrane_adts::crs;
@@ -33,8 +34,8 @@ impl System {
             );
         };
         let converted = match definition.as_bytes().first() {
-            Some(b'+') => Some(from_proj::wkt(definition)?),
-            Some(b'{') => Some(from_json::wkt(definition)?),
+            Some(b'+') => Some(wkt_of_proj::wkt(definition)?),
+            Some(b'{') => Some(wkt_of_json::wkt(definition)?),
             _ => None,
         };
         let mut system = Self::default();

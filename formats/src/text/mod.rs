@@ -126,35 +126,42 @@ impl<W: Write> TextWriter<W> {
 
 /// Each cell as people read it: geometry as WKT, lists and structs as JSON. NULL stays NULL.
 pub fn to_text(column: &ArrayRef) -> Result<StringArray> {
-    let renderer = Renderer::new(column, GeometryRef::WKT_DECIMALS)?;
-    let (mut builder, mut text) = (StringBuilder::with_capacity(column.len(), 0), String::new());
-    for row in 0..column.len() {
-        if renderer.is_null(row) {
-            builder.append_null();
-            continue;
-        }
-        text.clear();
-        renderer.push_plain(row, &mut text)?;
-        if builder.values_slice().len() + text.len() > i32::MAX as usize {
+    let mut builder = StringBuilder::with_capacity(column.len(), 0);
+    for_each_text(column, GeometryRef::WKT_DECIMALS, |text| {
+        if builder.values_slice().len() + text.map_or(0, str::len) > i32::MAX as usize {
             bail!("the values are too large to show as text at once");
         }
-        builder.append_value(&text);
-    }
+        builder.append_option(text);
+        Ok(())
+    })?;
     Ok(builder.finish())
 }
 
 /// Likewise, but with every digit of each coordinate.
 pub(crate) fn exact_text(column: &ArrayRef) -> Result<StringViewArray> {
-    let renderer = Renderer::new(column, EXACT)?;
-    let (mut builder, mut text) = (StringViewBuilder::with_capacity(column.len()), String::new());
-    for row in 0..column.len() {
+    let mut builder = StringViewBuilder::with_capacity(column.len());
+    for_each_text(column, EXACT, |text| {
+        match text {
+            Some(text) => builder.try_append_value(text)?,
+            None => builder.append_null(),
+        }
+        Ok(())
+    })?;
+    Ok(builder.finish())
+}
+
+fn for_each_text(
+    column: &ArrayRef,
+    decimals: u8,
+    mut take: impl FnMut(Option<&str>) -> Result<()>,
+) -> Result<()> {
+    let (renderer, mut text) = (Renderer::new(column, decimals)?, String::new());
+    (0..column.len()).try_for_each(|row| {
         if renderer.is_null(row) {
-            builder.append_null();
-            continue;
+            return take(None);
         }
         text.clear();
         renderer.push_plain(row, &mut text)?;
-        builder.try_append_value(&text)?;
-    }
-    Ok(builder.finish())
+        take(Some(&text))
+    })
 }

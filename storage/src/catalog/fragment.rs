@@ -183,13 +183,6 @@ impl Fragment {
         });
     }
 
-    /// Its part of an index of regions, and the size of that.
-    pub fn region_index(&self, name: &str) -> Option<(IndexRef, u64)> {
-        let index = *self.region_indexes.get(name)?;
-        let pack = self.packs.iter().find(|pack| pack.id == FileId::of_pack(&index.pack()))?;
-        Some((index, pack.bytes))
-    }
-
     /// Lets go of its part of an index of regions.
     fn remove_region_index(&mut self, name: &str) {
         if let Some(index) = self.region_indexes.remove(name) {

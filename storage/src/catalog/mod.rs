@@ -10,6 +10,7 @@ mod files;
 mod fragment;
 mod merge;
 mod model;
+mod record_file;
 mod records;
 mod row_ids;
 mod shapes;

@@ -70,7 +70,7 @@ impl RowIds {
     }
 
     /// Those that are also in `other`.
-    pub fn among(&self, other: &Self) -> Self {
+    pub(crate) fn among(&self, other: &Self) -> Self {
         Self::new(&*self.0 & &*other.0)
     }
 

@@ -166,7 +166,7 @@ impl TableDefinition {
     }
 
     /// Whether a fragment that was written for one definition fits the other.
-    pub fn is_stored_like(&self, other: &Self) -> bool {
+    pub(crate) fn is_stored_like(&self, other: &Self) -> bool {
         (&self.columns, &self.declustering, &self.mirrors, self.copies)
             == (&other.columns, &other.declustering, &other.mirrors, other.copies)
     }

@@ -1,8 +1,6 @@
 //! Merging the states that several threads, or one at several times, have made of each tile.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
@@ -14,6 +12,7 @@ use futures::stream::BoxStream;
 use futures::{StreamExt, TryFutureExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 use terrane_adts::composite::{Composite, TileState};
+use terrane_storage::TempFile;
 
 use super::{state_row, state_schema, states_in};
 use crate::OrFail;
@@ -34,8 +33,7 @@ struct Tiles {
     composite: Composite,
     by_number: BTreeMap<u32, Tile>,
     memory: MemoryReservation,
-    /// With its length.
-    spill: Option<(File, u64)>,
+    spill: Option<TempFile>,
 }
 
 impl Tiles {
@@ -44,24 +42,20 @@ impl Tiles {
         if tile.held.is_some() || self.memory.try_grow(self.composite.tile_bytes()).is_ok() {
             return tile.merge(&self.composite, number, bytes);
         }
-        let (file, length) = match &mut self.spill {
+        let file = match &mut self.spill {
             Some(spill) => spill,
-            none => none.insert((tempfile::tempfile()?, 0)),
+            none => none.insert(TempFile::create()?),
         };
-        file.write_all_at(bytes, *length)?;
-        tile.spilled.push((*length, bytes.len()));
-        *length += bytes.len() as u64;
+        tile.spilled.push((file.append(bytes)?, bytes.len()));
         Ok(())
     }
 
     fn next_state(&mut self) -> Result<Option<TileState>> {
         let Some((number, mut tile)) = self.by_number.pop_first() else { return Ok(None) };
         self.memory.shrink(tile.held.as_ref().map_or(0, |_| self.composite.tile_bytes()));
-        if let Some((file, _)) = &self.spill {
+        if let Some(file) = &self.spill {
             for (offset, length) in std::mem::take(&mut tile.spilled) {
-                let mut bytes = vec![0; length];
-                file.read_exact_at(&mut bytes, offset)?;
-                tile.merge(&self.composite, number, &bytes)?;
+                tile.merge(&self.composite, number, &file.read(offset, length)?)?;
             }
         }
         Ok(tile.held)

@@ -41,6 +41,7 @@ use datafusion::physical_plan::{
 };
 use futures::future::{BoxFuture, Shared};
 use futures::{FutureExt, TryFutureExt};
+use terrane_adts::column::slices;
 
 use self::build::{BuildSide, INDEX_BYTES_PER_ROW};
 use self::partitioned::Partitioned;
@@ -48,7 +49,7 @@ pub use self::spec::{Consumer, JoinSpec, Ranks, Search, Side};
 pub(super) use self::spec::{Located, evaluate};
 use self::stream::JoinStream;
 use super::Test;
-use super::spill::{Held, SpillFile, allowance, slices};
+use super::spill::{Held, SpillFile, allowance};
 use crate::LocalServer;
 
 type SharedBuild = Shared<BoxFuture<'static, Result<Built, Arc<DataFusionError>>>>;

@@ -27,13 +27,14 @@ use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSe
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, future, stream};
+use terrane_adts::column::slices;
 use terrane_adts::index::Grid;
 
 use super::build::{BuildSide, INDEX_BYTES_PER_ROW, Share};
 use super::probe::Picks;
 use super::spec::{JoinSpec, Located, Search, Side};
 use super::stream::{JoinStream, gather_any, reported};
-use crate::operators::spill::{Piece, SpillFile, bucket_count, drain, grouped, set_aside, slices};
+use crate::operators::spill::{Piece, SpillFile, bucket_count, drain, grouped, set_aside};
 
 const SAMPLE_SIZE: usize = 1 << 16;
 

@@ -108,7 +108,7 @@ pub struct Side {
 
 impl JoinSpec {
     /// Whether probe rows come out even if they have no partner.
-    pub fn keeps_lone_probe_rows(&self) -> bool {
+    pub(crate) fn keeps_lone_probe_rows(&self) -> bool {
         use JoinType::*;
         matches!(self.join_type, Right | Full | RightAnti | RightMark)
     }

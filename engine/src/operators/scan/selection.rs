@@ -21,7 +21,7 @@ use terrane_storage::{FragmentReader, KeyRanges};
 
 use super::uncast;
 use crate::OrFail;
-use crate::declare::Shapes;
+use crate::operators::spatial_test::AgainstConstant;
 use crate::operators::spatial_test::{SpatialTest, Test, literal};
 
 /// The rows of a spatial column whose boxes meet any of some others.
@@ -120,20 +120,9 @@ impl Selection {
     }
 
     fn of_spatial_test(test: &SpatialTest, table: &TableDefinition) -> Option<Self> {
-        let [a, b] = &test.shapes;
-        let (stored, constant) = literal(b).map(|b| (a, b)).or_else(|| Some((b, literal(a)?)))?;
+        let AgainstConstant { stored, constant, bounds, radius } = test.against_constant()?;
         let column =
             position(uncast(stored), table).filter(|&column| table.columns[column].is_spatial())?;
-        let radius = match test.radius.as_ref().map(literal) {
-            None => 0.0,
-            Some(Some(&ScalarValue::Float64(Some(radius)))) if !test.test.refuses(radius) => radius,
-            Some(_) => return None,
-        };
-        let constant = Shapes::spatial(&constant.to_array().ok()?).ok()?;
-        let bounds = *constant.boxes().first()?;
-        if bounds.is_empty() && test.test.matches_empties() {
-            return None;
-        }
         let boxes = Arc::new(match test.test {
             Test::Predicate(Predicate::BoxesIntersect) => RTree::pack([bounds]),
             _ => RTree::pack(constant.windows(0, &bounds, radius)),

@@ -1,12 +1,8 @@
-//! Batches in a temporary file, sorted into buckets. It has no name, so not even a crash leaves it.
+//! Batches in a temporary file, sorted into buckets.
 //!
 //! DataFusion's spill files would copy a shape once for each row that refers to it.
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
 
 use arrow::array::{RecordBatch, UInt32Array};
 use arrow::buffer::Buffer;
@@ -14,7 +10,7 @@ use arrow::compute::{concat_batches, take_record_batch};
 use arrow::datatypes::SchemaRef;
 use arrow::ipc::reader::StreamDecoder;
 use arrow::ipc::writer::StreamWriter;
-use datafusion::common::{DataFusionError, Result};
+use datafusion::common::Result;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::metrics::{
     Count, ExecutionPlanMetricsSet, MetricBuilder, MetricType,
@@ -22,6 +18,7 @@ use datafusion::physical_plan::metrics::{
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::{FutureExt, StreamExt, stream};
 use parking_lot::Mutex;
+use terrane_storage::TempFile;
 
 use super::compacted;
 
@@ -40,17 +37,10 @@ pub(crate) struct Piece {
 /// Threads may share it.
 #[derive(Debug)]
 pub(crate) struct SpillFile {
-    file: File,
+    file: TempFile,
     pub(crate) schema: SchemaRef,
-    length: AtomicU64,
     buckets: Mutex<Vec<Vec<Piece>>>,
     written: Count,
-}
-
-fn failure(error: std::io::Error) -> DataFusionError {
-    let folder = std::env::temp_dir();
-    let message = format!("cannot spill to a file in {} (TMPDIR): {error}", folder.display());
-    DataFusionError::IoError(std::io::Error::other(message))
 }
 
 impl SpillFile {
@@ -63,9 +53,8 @@ impl SpillFile {
             |name| MetricBuilder::new(metrics).with_type(MetricType::Summary).global_counter(name);
         counter("spill_files").add(1);
         Ok(Arc::new(Self {
-            file: tempfile::tempfile().map_err(failure)?,
+            file: TempFile::create()?,
             schema,
-            length: AtomicU64::new(0),
             buckets: Mutex::new(vec![Vec::new(); buckets]),
             written: counter("bytes_spilled"),
         }))
@@ -75,8 +64,7 @@ impl SpillFile {
         let mut writer = StreamWriter::try_new(Vec::new(), &self.schema)?;
         writer.write(&compacted(batch)?)?;
         let bytes = writer.into_inner()?;
-        let offset = self.length.fetch_add(bytes.len() as u64, Relaxed);
-        self.file.write_all_at(&bytes, offset).map_err(failure)?;
+        let offset = self.file.append(&bytes)?;
         self.written.add(bytes.len());
         self.buckets.lock()[bucket].push(Piece {
             offset,
@@ -112,8 +100,7 @@ impl SpillFile {
     pub(crate) fn read(&self, pieces: &[Piece]) -> Result<RecordBatch> {
         let mut batches = Vec::with_capacity(pieces.len());
         for piece in pieces {
-            let mut bytes = vec![0; piece.bytes];
-            self.file.read_exact_at(&mut bytes, piece.offset).map_err(failure)?;
+            let bytes = self.file.read(piece.offset, piece.bytes)?;
             batches.extend(StreamDecoder::new().decode(&mut Buffer::from_vec(bytes))?);
         }
         match <[_; 1]>::try_from(batches) {

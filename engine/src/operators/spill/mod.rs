@@ -18,7 +18,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use futures::TryStreamExt;
 use futures::stream::FuturesUnordered;
-use terrane_adts::column::{compact, logical_bytes};
+use terrane_adts::column::compact;
 
 pub(crate) use self::file::{Piece, SpillFile, grouped};
 pub use self::hash_join::SpillingJoinExec;
@@ -55,21 +55,6 @@ pub(crate) fn compacted(batch: &RecordBatch) -> Result<RecordBatch> {
     let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
     let columns = batch.columns().iter().map(compact).collect();
     Ok(RecordBatch::try_new_with_options(batch.schema(), columns, &options)?)
-}
-
-/// A batch in slices that would each take at most `bytes` if copied, unless they are of one row.
-pub fn slices(batch: RecordBatch, bytes: usize) -> impl Iterator<Item = RecordBatch> {
-    let mut waiting = vec![batch];
-    std::iter::from_fn(move || {
-        loop {
-            let batch = waiting.pop()?;
-            let (rows, columns) = (batch.num_rows(), batch.columns().iter());
-            if rows < 2 || columns.map(|column| logical_bytes(column)).sum::<usize>() <= bytes {
-                return Some(batch);
-            }
-            waiting.extend([batch.slice(rows / 2, rows - rows / 2), batch.slice(0, rows / 2)]);
-        }
-    })
 }
 
 /// All rows of a join's build input.

@@ -29,10 +29,11 @@ use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Pla
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryFutureExt, TryStreamExt, stream};
 use parking_lot::Mutex;
+use terrane_adts::column::slices;
 use terrane_adts::column::{is_geometry, logical_bytes};
 
 use super::source::source;
-use super::{allowance, compacted, slices};
+use super::{allowance, compacted};
 use crate::operators::{Visitor, exactly};
 
 /// A shape gets a token once its repeats in one batch come to this much.

@@ -4,7 +4,6 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -21,10 +20,6 @@ pub struct HoldWindow;
 impl Step for HoldWindow {
     const NAME: &'static str = "HoldWindowExec";
     const CHANGES_NOTHING: bool = true;
-
-    fn schema(&self, input: SchemaRef) -> SchemaRef {
-        input
-    }
 
     fn run(
         self,

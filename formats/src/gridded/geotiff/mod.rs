@@ -6,7 +6,7 @@
 
 mod compression;
 mod directory;
-pub(crate) mod geodesy;
+mod geodesy;
 mod geokeys;
 mod image;
 mod layout;

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::gridded::geotiff::geodesy::DEGREE;
+use super::epsg::DEGREE;
 use crate::{Error, Result};
 
 pub(super) fn wkt(definition: &str) -> Result<String> {

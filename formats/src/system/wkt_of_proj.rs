@@ -1,8 +1,8 @@
 //! A PROJ string as WKT 1. GDAL takes the projection from the string in an `EXTENSION` node, so
 //! only the datum and the unit need spelling out.
 
+use super::epsg::{DEGREE, catalogued, catalogued_part};
 use crate::error::{bail, quote};
-use crate::gridded::geotiff::geodesy::{DEGREE, catalogued, catalogued_part};
 use crate::{Error, Result};
 
 /// PROJ's names, with the EPSG codes of their geographic systems.
