@@ -18,7 +18,8 @@ pub(crate) fn reword(message: &str) -> String {
 /// DataFusion suggests the nearest name, however far that is.
 fn unknown_function(message: &str) -> Option<String> {
     let (name, rest) = message.strip_prefix("Invalid function '")?.split_once('\'')?;
-    let hint = near_name(name, rest.split('\'').nth(1));
+    let hint =
+        near_name(name, rest.split('\'').nth(1).filter(|other| other.get(..1) == name.get(..1)));
     Some(format!("function {name} does not exist{hint}"))
 }
 

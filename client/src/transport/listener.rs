@@ -16,7 +16,6 @@ use tonic::service::{InterceptorLayer, Routes};
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 use tonic_health::ServingStatus;
-use tower::ServiceExt;
 use tower::layer::layer_fn;
 use tower::util::MapRequestLayer;
 

@@ -9,8 +9,6 @@ mod status;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use futures::TryStreamExt;
-use http_body_util::BodyExt;
 use subtle::ConstantTimeEq;
 use tonic::Status;
 use tonic::body::Body;

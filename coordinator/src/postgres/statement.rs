@@ -105,7 +105,12 @@ fn names(statement: &sql::Statement) -> Vec<Option<String>> {
     fn name(expr: &ast::Expr) -> Option<String> {
         match expr {
             ast::Expr::Identifier(_) | ast::Expr::CompoundIdentifier(_) => None,
-            ast::Expr::Cast { expr, .. } | ast::Expr::Nested(expr) => name(expr),
+            ast::Expr::Nested(expr) => name(expr),
+            ast::Expr::Cast { expr, .. } => match &**expr {
+                ast::Expr::Identifier(column) => Some(identifier(column)),
+                ast::Expr::CompoundIdentifier(path) => path.last().map(identifier),
+                other => name(other),
+            },
             ast::Expr::Function(call) => call.name.0.last()?.as_ident().map(identifier),
             ast::Expr::CompoundFieldAccess { access_chain, .. } => match access_chain.last()? {
                 ast::AccessExpr::Dot(last) => name(last),

@@ -7,7 +7,7 @@ use crate::system;
 use datafusion::catalog::TableProvider;
 use datafusion::catalog::view::ViewTable;
 use datafusion::common::Result;
-use datafusion::logical_expr::{Expr, TableSource};
+use datafusion::logical_expr::Expr;
 use datafusion::sql::sqlparser::ast::{self, FunctionArg, FunctionArgExpr, ObjectName, TableAlias};
 use std::path::Path;
 use std::sync::Arc;

@@ -81,10 +81,7 @@ fn csv_options_give_exact_text_and_other_layouts() {
     assert_eq!(text("a.tsv", &[]), "'=a\tb\n'=1|2\t'＝3\n");
     assert_eq!(text("a.csv", &[("ESCAPE_FORMULAS", "false")]), "=a,b\n=1|2,＝3\n");
     assert_eq!(text("a.csv", &[("delimiter", "|"), ("header", "false")]), "\"'=1|2\"|'＝3\n");
-    fails(
-        folder.write_with("a.csv", &rows, &[("colour", "red")]),
-        &["'colour'", "escape_formulas"],
-    );
+    fails(folder.write_with("a.csv", &rows, &[("font", "serif")]), &["'font'", "escape_formulas"]);
 }
 
 #[test]
