@@ -100,18 +100,19 @@ pub(crate) fn run(
     let runtime = runtime.map_err(cannot_start)?;
     let outcome = runtime.block_on(async {
         let terminal = tcgetattr(io::stdin()).ok().filter(|_| on_interrupt == OnInterrupt::Cancel);
-        let mut signals = listen().map_err(cannot_start)?;
+        let signals = listen().map_err(cannot_start)?;
         let backend = open.await?;
         let (sender, mut requests) = mpsc::unbounded_channel();
         let was_interrupted = Arc::new(AtomicBool::new(false));
         let link = Link { requests: sender, interrupted: was_interrupted.clone() };
         let console = std::thread::Builder::new().spawn(|| console(link)).map_err(cannot_start)?;
+        // Noted before `serve` is dropped: that wakes the console, which may at once `resume`.
+        let mut signals = signals.inspect(|_| was_interrupted.store(true, Ordering::Relaxed));
         let fatal = loop {
             let signal = tokio::select! {
                 () = serve(&backend, &mut requests) => break None,
                 Some(signal) = signals.next() => signal,
             };
-            was_interrupted.store(true, Ordering::Relaxed);
             progress::hide();
             if signal != SignalKind::interrupt() || on_interrupt == OnInterrupt::Exit {
                 let _ = tokio::time::timeout(LAST_WORDS, requests.recv()).await;

@@ -28,6 +28,8 @@ pub(crate) fn run(session: &mut Session) -> Result {
         "Terrane {version}. End statements with a semicolon; Tab completes, and .help says more."
     ));
     while let Some(items) = prompt.read().map_err(terminal_failure)? {
+        // A Ctrl-C that came as the last statement ended is not meant for these.
+        session.link.resume();
         session.screen = prompt.screen();
         let outcome = items.iter().try_for_each(|item| session.run_item(item, 1));
         if session.link.was_interrupted() {
