@@ -36,18 +36,13 @@ fn text(text: &str, of: Type) -> Decoded {
         Base::Bytea => {
             let digits =
                 text.strip_prefix("\\x").ok_or("bytes are written in hexadecimal, after \\x")?;
-            let byte = |pair: &[u8]| {
-                Decoded::Ok(u8::from_str_radix(
-                    str::from_utf8(pair.get(..2).ok_or("a digit is missing")?)?,
-                    16,
-                )?)
-            };
-            ScalarValue::Binary(Some(
-                digits.as_bytes().chunks(2).map(byte).collect::<Decoded<_>>()?,
-            ))
+            ScalarValue::Binary(Some(hex::decode(digits)?))
         }
         Base::Numeric => {
             let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
+            if fraction.starts_with(['-', '+']) {
+                return Err("a sign cannot follow the decimal point".into());
+            }
             let digits = (whole.trim_start_matches(['-', '+', '0']).len() + fraction.len()).max(1);
             match format!("{whole}{fraction}").parse().ok().filter(|_| digits <= 38) {
                 Some(scaled) => {
@@ -146,6 +141,9 @@ fn numeric(mut bytes: &[u8]) -> Decoded<String> {
         bytes.try_get_u16()?,
     );
     let groups = (0..count).map(|_| bytes.try_get_u16()).collect::<Result<Vec<_>, _>>()?;
+    if groups.iter().any(|group| *group > 9999) {
+        return Err("a digit of the number is over 9,999, and its base is 10,000".into());
+    }
     let group = |at: i32| {
         format!("{:04}", usize::try_from(at).ok().and_then(|at| groups.get(at)).unwrap_or(&0))
     };
@@ -158,7 +156,8 @@ fn numeric(mut bytes: &[u8]) -> Decoded<String> {
         }
         0xD000 => "Infinity".into(),
         0xF000 => "-Infinity".into(),
-        _ => "NaN".into(),
+        0xC000 => "NaN".into(),
+        _ => return Err("the number's sign is not valid".into()),
     })
 }
 

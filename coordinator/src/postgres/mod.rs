@@ -5,6 +5,7 @@
 
 mod decode;
 mod dialogue;
+mod echo;
 mod encode;
 mod extended;
 mod failure;
@@ -27,6 +28,7 @@ use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
+pub use self::echo::echo_parameter;
 pub(crate) use self::types::Type;
 use crate::coordinator::Coordinator;
 use crate::session::Session;

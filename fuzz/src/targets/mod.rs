@@ -6,7 +6,9 @@ mod geometry;
 mod grid_files;
 mod languages;
 mod packs;
-#[cfg(feature = "sql")]
+#[cfg(feature = "coordinator")]
+mod postgres;
+#[cfg(feature = "coordinator")]
 mod sql;
 mod swaths;
 mod table_files;
@@ -37,6 +39,8 @@ pub const TARGETS: &[Target] = &[
     Target { name: "shapefile", run: bundle::read, seeds: table_files::shapefiles },
     Target { name: "containers", run: bundle::read, seeds: table_files::containers },
     Target { name: "text", run: bundle::read, seeds: table_files::text },
-    #[cfg(feature = "sql")]
+    #[cfg(feature = "coordinator")]
+    Target { name: "postgres", run: postgres::run, seeds: postgres::seeds },
+    #[cfg(feature = "coordinator")]
     Target { name: "sql", run: sql::run, seeds: sql::seeds },
 ];
