@@ -170,6 +170,17 @@ class Clients(unittest.TestCase):
                 (oid, noise, result.error_message),
             )
 
+    def test_a_malformed_parameter_is_not_taken_for_another_value(self) -> None:
+        for oid, form, value in [
+            (1700, 0, b".-5"),
+            (1700, 1, bytes.fromhex("0001 0000 0000 0000 2710")),  # a digit of 10,000
+            (1700, 1, bytes.fromhex("0000 0000 1234 0000")),  # no such sign
+            (17, 0, b"\\x+1"),
+        ]:
+            result = self.db.pgconn.exec_params(b"SELECT $1", [value], [oid], [form])
+            state = result.error_field(psycopg.pq.DiagnosticField.SQLSTATE)
+            self.assertEqual(state, b"22P02", value)
+
     def test_transactions_commit_roll_back_nest_and_conflict(self) -> None:
         one, other = self.connect(), self.connect()
         one.execute("INSERT INTO t (id) VALUES (1)", prepare=True)
