@@ -28,7 +28,7 @@ use crate::progress::Progress;
 use crate::queries::Query;
 use crate::servers::Servers;
 use crate::session::Session;
-use crate::sql::{declare_functions, provider};
+use crate::sql::{declare_functions, named_value, provider};
 use crate::transaction::{Mode, Transaction};
 
 pub(crate) struct Execution {
@@ -225,10 +225,13 @@ impl Execution {
             }
             replace_expressions(query, |expr| {
                 let Expr::Placeholder(placeholder) = expr else { return None };
-                values
-                    .get(placeholder.id.strip_prefix(PREFIX)?.parse::<usize>().ok()?)
-                    .cloned()
-                    .map(lit)
+                let number: usize = placeholder.id.strip_prefix(PREFIX)?.parse().ok()?;
+                Some(match values.get(number)?.clone() {
+                    large if large.data_type().is_nested() => {
+                        named_value(placeholder.id.clone(), large).call(Vec::new())
+                    }
+                    small => lit(small),
+                })
             })
         };
         evaluate.boxed()

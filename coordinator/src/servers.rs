@@ -67,7 +67,9 @@ impl Servers {
             Self::Embedded(server) => server.admit(&mut config),
             Self::Cluster(fleet) => fleet.node.admit(&mut config, COORDINATOR)?,
         }
-        Ok(Arc::new(TaskContext::from(state).with_session_config(config)))
+        // Operators look up no functions, so the hundreds of those are not copied.
+        let context = TaskContext::default().with_runtime(state.runtime_env().clone());
+        Ok(Arc::new(context.with_session_config(config)))
     }
 
     /// Runs an operator tree where its data is.

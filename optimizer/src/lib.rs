@@ -12,15 +12,20 @@ mod spilling;
 mod swath_source;
 mod yielding;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
+use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::var_provider::VarType;
 use datafusion::optimizer::extract_equijoin_predicate::ExtractEquijoinPredicate;
 use datafusion::optimizer::{Analyzer, AnalyzerRule, Optimizer};
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::ExecutionPlan;
+
+use self::logical::HeldConstants;
 
 pub use physical::CompositeStrategy;
 pub use placement::{JoinStrategy, Placement};
@@ -70,6 +75,9 @@ pub fn with_rules(builder: SessionStateBuilder) -> SessionStateBuilder {
     physical.insert(before_join_selection, Arc::new(physical::SpatialJoins));
     physical.insert(before_join_selection + 1, Arc::new(outer_constants::OuterConstants));
     physical.insert(before_join_selection, Arc::new(physical::NearestScans));
+    let after_join_selection =
+        physical.iter().position(|rule| rule.name() == "join_selection").map_or(0, |i| i + 1);
+    physical.insert(after_join_selection, Arc::new(physical::PairOrder));
     for rule in physical.iter_mut().filter(|rule| rule.name() == "SanityCheckPlan") {
         *rule = Arc::new(physical::Sanity);
     }
@@ -83,18 +91,46 @@ pub fn with_rules(builder: SessionStateBuilder) -> SessionStateBuilder {
 /// A query, ready to run.
 #[derive(Debug)]
 pub struct Planned {
-    /// What it computes, after rewriting.
-    pub logical: LogicalPlan,
+    logical: LogicalPlan,
+    constants: Arc<HeldConstants>,
     /// The operators that compute it.
     pub physical: Arc<dyn ExecutionPlan>,
     /// What the user should know about its cost.
     pub warnings: Vec<String>,
 }
 
+impl Planned {
+    /// What it computes, after rewriting.
+    pub fn logical(&self) -> Result<LogicalPlan> {
+        self.constants.released(self.logical.clone())
+    }
+}
+
+fn rewritten(
+    state: &SessionState,
+    query: &LogicalPlan,
+) -> Result<(LogicalPlan, Arc<HeldConstants>)> {
+    let query = logical::defer_constant_regions(query)?.unwrap_or_else(|| query.clone());
+    let analyzed = state.analyzer().execute_and_check(query, state.config_options(), |_, _| {})?;
+    let (mut rules, constants) = (state.optimizers().to_vec(), Arc::new(HeldConstants::default()));
+    rules.insert(0, constants.clone());
+    Ok((Optimizer::with_rules(rules).optimize(analyzed, state, |_, _| {})?, constants))
+}
+
+/// The columns that [`plan`] would give.
+pub fn planned_schema(state: &SessionState, query: &LogicalPlan) -> Result<SchemaRef> {
+    Ok(rewritten(state, query)?.0.schema().inner().clone())
+}
+
 /// Rewrites a query and chooses its operators, in a state made [`with_rules`].
 pub async fn plan(state: &SessionState, query: &LogicalPlan) -> Result<Planned> {
-    let logical =
-        state.optimize(logical::defer_constant_regions(query)?.as_ref().unwrap_or(query))?;
+    let (logical, constants) = rewritten(state, query)?;
+    let mut state = Cow::Borrowed(state);
+    if !constants.is_empty() {
+        let properties = state.to_mut().execution_props_mut();
+        properties.add_var_provider(VarType::UserDefined, constants.clone());
+    }
+    let state = &*state;
     logical::check_subqueries_are_joined(&logical)?;
     // After the rules, because one could move a condition across the choice of the nearest.
     let logical = logical::mark_nearest_joins(logical)?;
@@ -107,5 +143,5 @@ pub async fn plan(state: &SessionState, query: &LogicalPlan) -> Result<Planned> 
     if warnings.is_empty() {
         warnings = physical::unindexed_spatial_joins(&physical)?;
     }
-    Ok(Planned { logical, physical, warnings })
+    Ok(Planned { logical, constants, physical, warnings })
 }

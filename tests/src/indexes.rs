@@ -27,6 +27,10 @@ async fn indexes_read_only_what_they_select() {
         ("grid WHERE ST_Within(geom, circle(ST_Point(10, 10), 1.5))", "9"),
         ("grid WHERE other && make_box(ST_Point(14, 0), 1)", "1"),
         ("grid WHERE geom && (SELECT geom FROM few WHERE id = 3)", "1"),
+        ("grid WHERE geom && ST_Expand((SELECT geom FROM few WHERE id = 3), 2 - 1)", "9"),
+        ("grid WHERE geom && CASE 1 + 1 WHEN 2 THEN ST_Point(3, 3) ELSE ST_Point(-1, 0) END", "1"),
+        ("grid WHERE ST_Point(3, 3) IS NULL OR geom && ST_Point(3, 3)", "1"),
+        ("(SELECT geom, ST_Point(3, 3) AS at FROM grid) WHERE geom && make_box(at, 2)", "9"),
         ("grid WHERE id = 77", "1"),
         ("grid WHERE id BETWEEN 5 AND 9", "5"),
         ("grid WHERE id IN (1, 2, 3, 4, 5, -6)", "5"),
@@ -78,5 +82,21 @@ async fn scalar_indexes_equal_full_scans() {
             database.rows(&format!("SELECT count(*), sum(id) FROM {table} WHERE {condition}")).await
         };
         assert_eq!(answer("keyed").await, answer("plain").await, "{condition}");
+    }
+}
+
+#[tokio::test]
+async fn a_join_of_all_pairs_holds_its_few_large_shapes() {
+    let database = Target::embedded();
+    database.run("CREATE TABLE spots AS SELECT ST_Point(value, 0) AS geom FROM range(50)").await;
+    let disc = "ST_Buffer(ST_Point(value * 10, 0), 1, 2000)";
+    database.run(&format!("CREATE TABLE discs AS SELECT {disc} AS geom FROM range(2)")).await;
+    for (sql, expected) in [
+        ("SELECT round(max(ST_Distance(s.geom, d.geom))) FROM spots s, discs d", "48"),
+        ("SELECT count(*) FROM spots s, discs d WHERE ST_Distance(s.geom, d.geom) > 37.5", "12"),
+    ] {
+        assert_eq!(database.value(sql).await, expected);
+        let plan = database.plan(sql).await;
+        assert!(plan.find("table=discs").unwrap() < plan.find("table=spots").unwrap(), "{plan}");
     }
 }

@@ -13,6 +13,7 @@ use terrane_dataserver::bad_query;
 use super::Relations;
 use super::ast::{identifier, name_parts, quoted};
 use super::from_functions::{call_in_subquery, chain_joined_calls};
+use super::like_calls::tell_apart;
 use super::named_arguments::expand_fields;
 use super::output_names::{name_ordered_columns, order_by_position, rename_repeats};
 use super::respell::{adopt, match_names, name_subquery, respell_branch};
@@ -57,6 +58,7 @@ impl<'a, 'b> Binder<'a, 'b> {
             name_ordered_columns(select, order);
             complete_windows(order, &select.named_window)?;
         }
+        tell_apart(&mut query.body, &mut query.order_by, self.relations.state());
         self.expressions(&mut query.limit_clause)?;
         self.scopes.0.truncate(outer_scopes);
         self.ctes.truncate(outer_ctes);

@@ -48,15 +48,16 @@ pub(super) fn beside_decimal(operation: &mut ast::Expr, exact: ast::Expr) {
     wrap(operation, BESIDE_DECIMAL, exact);
 }
 
-/// Names a test after its subquery's text. DataFusion leaves that out, and confuses two such tests.
-pub(super) fn name_by_text(test: &mut ast::Expr) {
+/// Names an expression after its text. DataFusion leaves out subqueries and casts, and confuses two
+/// that differ only in those.
+pub(super) fn name_by_text(expr: &mut ast::Expr) {
     const LONGEST: usize = 80;
-    let mut name = test.to_string();
+    let mut name = expr.to_string();
     if let Some((cut, _)) = name.char_indices().nth(LONGEST) {
         let hash = BuildHasherDefault::<DefaultHasher>::default().hash_one(&name);
         name.replace_range(cut.., &format!("... {hash:x}"));
     }
-    wrap(test, NAMED, string(name));
+    wrap(expr, NAMED, string(name));
 }
 
 #[derive(Debug)]

@@ -9,6 +9,7 @@ mod column_types;
 mod dialect;
 mod from_functions;
 mod from_items;
+mod like_calls;
 mod limits;
 mod literals;
 mod maintenance;
@@ -35,8 +36,8 @@ pub(crate) use literals::{cast, decimal, number_text, read_as_bytes};
 pub(crate) use maintenance::Maintenance;
 pub(crate) use operators::SpatialOperators;
 pub(crate) use parameters::{
-    as_parameter, bind_parameters, infer_parameter_types, parameter_name, parse_with_parameters,
-    visit_parameters_in,
+    as_parameter, bind_parameters, infer_parameter_types, named_value, parameter_name,
+    parse_with_parameters, visit_parameters_in,
 };
 pub(crate) use parse::{
     Copy, CopyOptions, CreateTable, DeclusterBy, Statement, parse, parse_expression, parse_query,

@@ -140,11 +140,14 @@ pub(crate) fn bind_parameters(
 ) -> Result<()> {
     visit_parameters(statement, |expr, position| *expr = call(&parameter_name(position), []));
     for (position, value) in values.into_iter().enumerate() {
-        let signature = Signature::nullary(Volatility::Immutable);
-        let parameter = Parameter { name: parameter_name(position), value, signature };
-        state.register_udf(Arc::new(ScalarUDF::from(parameter)))?;
+        state.register_udf(Arc::new(named_value(parameter_name(position), value)))?;
     }
     Ok(())
+}
+
+/// A function of no arguments that gives `value`. Plans print its name, however large the value.
+pub(crate) fn named_value(name: String, value: ScalarValue) -> ScalarUDF {
+    Parameter { name, value, signature: Signature::nullary(Volatility::Immutable) }.into()
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]

@@ -22,8 +22,11 @@ pub(super) async fn explain(
     verbose: bool,
 ) -> Result<Effect> {
     let planned = execution.plan_for_reader(query).await?;
-    let mut text =
-        if verbose { format!("{}\n\n", planned.logical.display_indent()) } else { String::new() };
+    let mut text = if verbose {
+        format!("{}\n\n", planned.logical()?.display_indent())
+    } else {
+        String::new()
+    };
     let mut counted = Vec::new();
     let servers = &execution.coordinator.servers;
     if let Some(fleet) = servers.fleet() {
@@ -47,7 +50,7 @@ pub(super) async fn explain(
     if analyze {
         text += &crate::cluster::describe_tiles(execution.reader.counts(), &counted);
     } else {
-        text += &super::regions::planned_searches(execution, &planned.logical).await?;
+        text += &super::regions::planned_searches(execution, &planned.logical()?).await?;
     }
     let lines: ArrayRef =
         Arc::new(StringArray::from(text.lines().map(shorten_shapes).collect::<Vec<_>>()));

@@ -118,7 +118,7 @@ async fn columns(
             change if Change::of(execution, change)?.is_some() => return Ok(None),
             ast::Statement::Query(query) => {
                 let plan = Relations::new(execution).plan_query(query.clone())?;
-                let schema = execution.state.optimize(&plan)?.schema().inner().clone();
+                let schema = terrane_optimizer::planned_schema(&execution.state, &plan)?;
                 return Ok(Some((schema, declared_srids(&plan))));
             }
             ast::Statement::Explain { analyze, options, .. } => {

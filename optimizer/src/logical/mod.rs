@@ -3,6 +3,7 @@
 mod bag_operations;
 mod columns;
 mod connect_joins;
+mod constants;
 mod cross_products;
 mod double_comparisons;
 mod expressions;
@@ -29,6 +30,7 @@ use terrane_engine::functions::{DISTANCE, DWITHIN, predicate_named};
 
 pub(crate) use bag_operations::BagOperations;
 pub(crate) use connect_joins::ConnectJoins;
+pub(crate) use constants::HeldConstants;
 pub(crate) use cross_products::{all_pairs_warning, cross_products};
 pub(crate) use double_comparisons::DoubleComparisons;
 pub(crate) use geography::GeographyForms;
