@@ -67,6 +67,18 @@ impl ChunkReader for Option<Chunk> {
     }
 }
 
+/// Counts the rows of a chunk as `read_row` appends them. That gives each one's size, and then `None`.
+pub(crate) fn fill_chunk(mut read_row: impl FnMut() -> Result<Option<usize>>) -> Result<usize> {
+    let (mut rows, mut bytes) = (0, 0);
+    while rows < BATCH_ROWS
+        && bytes < BATCH_BYTES
+        && let Some(size) = read_row()?
+    {
+        (rows, bytes) = (rows + 1, bytes + size);
+    }
+    Ok(rows)
+}
+
 /// Consecutive rows of the wanted columns.
 pub(crate) struct Chunk {
     pub(crate) arrays: Vec<ArrayRef>,

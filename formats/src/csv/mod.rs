@@ -19,7 +19,7 @@ use terrane_adts::column::GeometryBuilder;
 
 use crate::cells::{Cell, ColumnBuilder};
 use crate::error::quote;
-use crate::layer::{BATCH_BYTES, BATCH_ROWS, Chunk, ChunkReader, Column, GEOMETRY_NAME, Layer};
+use crate::layer::{Chunk, ChunkReader, Column, GEOMETRY_NAME, Layer, fill_chunk};
 use crate::source::Source;
 use crate::{ReadOptions, Result, encoding, names};
 use geometry::Origin;
@@ -208,13 +208,15 @@ impl Output {
 
 impl ChunkReader for Reader {
     fn next_chunk(&mut self) -> Result<Option<Chunk>> {
-        let (mut rows, mut bytes) = (0, 0);
-        while rows < BATCH_ROWS && bytes < BATCH_BYTES && self.rows.advance()? {
+        let rows = fill_chunk(|| {
+            if !self.rows.advance()? {
+                return Ok(None);
+            }
             for output in &mut self.outputs {
                 output.append(&self.rows, &self.fields).map_err(|error| self.rows.locate(error))?;
             }
-            (rows, bytes) = (rows + 1, bytes + self.rows.current.size());
-        }
+            Ok(Some(self.rows.current.size()))
+        })?;
         let arrays = self.outputs.iter_mut().map(|output| match output {
             Output::Field(_, builder) => builder.finish(),
             Output::Geometry(_, builder) => builder.finish(),

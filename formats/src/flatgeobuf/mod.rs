@@ -20,7 +20,7 @@ use terrane_adts::geometry::Dims;
 
 use crate::cells::{ColumnBuilder, Kinds, Moment, push_wkb, stored_moment};
 use crate::error::{bail, quote};
-use crate::layer::{BATCH_BYTES, BATCH_ROWS, Chunk, ChunkReader, Column, Layer, check_size};
+use crate::layer::{Chunk, ChunkReader, Column, Layer, check_size, fill_chunk};
 use crate::source::{Source, Window};
 use crate::system::System;
 use crate::{ReadOptions, Result, names};
@@ -218,15 +218,12 @@ impl Reader {
 impl ChunkReader for Reader {
     fn next_chunk(&mut self) -> Result<Option<Chunk>> {
         let mut shapes = GeometryBuilder::with_capacity(0);
-        let (mut rows, mut bytes) = (0, 0);
-        while rows < BATCH_ROWS && bytes < BATCH_BYTES {
+        let rows = fill_chunk(|| {
             let start = self.records.position;
-            if !self.read_feature(&mut shapes).map_err(|error| error.at_row(self.row))? {
-                break;
-            }
-            bytes += self.wkb.len().max((self.records.position - start) as usize);
-            (rows, self.row) = (rows + 1, self.row + 1);
-        }
+            let is_read = self.read_feature(&mut shapes).map_err(|error| error.at_row(self.row))?;
+            self.row += u64::from(is_read);
+            Ok(is_read.then(|| self.wkb.len().max((self.records.position - start) as usize)))
+        })?;
         let mut arrays: Vec<_> = self.builders.iter_mut().map(|(_, b)| b.finish()).collect();
         if let Some(slot) = self.geometry_slot {
             arrays.insert(slot, shapes.finish());

@@ -17,7 +17,7 @@ use terrane_adts::geometry::Geometry;
 use crate::cells::ColumnBuilder;
 use crate::encoding::{self, Encoding};
 use crate::error::bail;
-use crate::layer::{BATCH_BYTES, BATCH_ROWS, Chunk, ChunkReader, Column, Layer};
+use crate::layer::{Chunk, ChunkReader, Column, Layer, fill_chunk};
 use crate::source::Source;
 use crate::{ReadOptions, Result, names};
 use crs::CrsSurvey;
@@ -165,13 +165,10 @@ impl Reader {
 impl ChunkReader for Reader {
     fn next_chunk(&mut self) -> Result<Option<Chunk>> {
         let mut shapes = GeometryBuilder::with_capacity(0);
-        let (mut rows, mut bytes) = (0, 0);
-        while rows < BATCH_ROWS && bytes < BATCH_BYTES {
-            let Some(size) = self.read_feature(&mut shapes).map_err(|e| e.at_row(self.row))? else {
-                break;
-            };
-            (rows, bytes, self.row) = (rows + 1, bytes + size, self.row + 1);
-        }
+        let rows = fill_chunk(|| {
+            let size = self.read_feature(&mut shapes).map_err(|error| error.at_row(self.row))?;
+            Ok(size.inspect(|_| self.row += 1))
+        })?;
         let mut arrays: Vec<_> = self.builders.iter_mut().map(ColumnBuilder::finish).collect();
         if let Some(slot) = self.geometry_slot {
             arrays.insert(slot, shapes.finish());

@@ -20,7 +20,7 @@ use terrane_adts::column::GeometryBuilder;
 use crate::cells::ColumnBuilder;
 use crate::encoding::Encoding;
 use crate::error::bail;
-use crate::layer::{BATCH_BYTES, BATCH_ROWS, Chunk, ChunkReader, Column, Layer};
+use crate::layer::{Chunk, ChunkReader, Column, Layer, fill_chunk};
 use crate::source::{Source, split_name};
 use crate::{Error, ReadOptions, Result, names};
 use dbf::{Table, TableReader};
@@ -208,13 +208,14 @@ impl Reader {
 impl ChunkReader for Reader {
     fn next_chunk(&mut self) -> Result<Option<Chunk>> {
         let mut geometry = GeometryBuilder::with_capacity(0);
-        let (mut rows, mut bytes) = (0, 0);
-        while self.records_left > 0 && rows < BATCH_ROWS && bytes < BATCH_BYTES {
-            self.records_left -= 1;
-            if let Some(size) = self.read_record(&mut geometry).map_err(|e| e.at_row(self.row))? {
-                (rows, bytes, self.row) = (rows + 1, bytes + size, self.row + 1);
+        let rows = fill_chunk(|| {
+            let mut size = None;
+            while size.is_none() && self.records_left > 0 {
+                self.records_left -= 1;
+                size = self.read_record(&mut geometry).map_err(|error| error.at_row(self.row))?;
             }
-        }
+            Ok(size.inspect(|_| self.row += 1))
+        })?;
         let mut arrays: Vec<_> = self.fields.iter_mut().map(|(_, field)| field.finish()).collect();
         if let Some((shapes, slot)) = &mut self.shapes {
             arrays.insert(*slot, geometry.finish());
