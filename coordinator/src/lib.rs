@@ -28,7 +28,7 @@ mod transaction;
 pub use cluster::{ClientOptions, serve};
 pub use database::Database;
 #[doc(hidden)]
-pub use postgres::echo_parameter;
+pub use postgres::{echo_lines, echo_parameter};
 pub use terrane_client::{Error, ErrorKind, Outcome, Response, Result, Rows, Status};
 pub use terrane_dataserver::{Progress, Resources, ServerOptions, extend, serve_data};
 pub use terrane_formats::FileAccess;

@@ -44,5 +44,5 @@ pub use loader::{Batches, Failure, Loader};
 pub use map::{Map, MapOptions, Rgb, Sketch};
 pub use options::{Content, DateOrder, ReadOptions};
 pub use parquet::geoarrow::{ImportedColumn, exported_field};
-pub use text::{CsvStyle, TextFormat, TextWriter, to_text};
+pub use text::{CsvStyle, TextFormat, TextWriter, is_formula, to_text};
 pub use writer::{FileWriter, WriteOptions};

@@ -93,12 +93,9 @@ class Clients(unittest.TestCase):
         command = ["psql", "--no-psqlrc", "--no-align", "--tuples-only", address(self.port)]
         return subprocess.run(command, input=script, capture_output=True, text=True, check=True)
 
-    def running(self) -> int:
-        return int(self.value("SELECT count(*) FROM system.queries WHERE sql = %s", ENDLESS))
-
-    def wait_for_running(self, count: int) -> None:
+    def wait_for_running(self, count: int, sql: str = ENDLESS) -> None:
         deadline = time.monotonic() + 120
-        while self.running() != count:
+        while self.value("SELECT count(*) FROM system.queries WHERE sql = %s", sql) != count:
             self.assertLess(time.monotonic(), deadline)
             time.sleep(0.05)
 
@@ -125,6 +122,98 @@ class Clients(unittest.TestCase):
         self.assertEqual(
             (run.stdout.splitlines(), run.stderr), (["public|t|table|terrane", *columns], "")
         )
+
+    def test_psql_copies_in_and_out(self) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "in.csv").write_bytes(b'id;name\r\n1;"a;""b""\nc"\r\n2;\r\n3;""')
+            run = self.psql(
+                f"\\copy t (id, name) FROM '{folder}/in.csv' CSV HEADER DELIMITER ';'\n"
+                "COPY t FROM STDIN;\n4\t\\101\\x42\\t\\\\N\tPOINT(1 2)\n\\.\n"
+                "COPY (SELECT id, name, ST_X(geom) FROM t ORDER BY id) TO STDOUT CSV HEADER;"
+            )
+        lines = ["COPY 3", "COPY 1", "id,name,st_x", '1,"a;""b""', 'c",', "2,,", '3,"",']
+        self.assertEqual((run.stdout.splitlines(), run.stderr), ([*lines, '4,"AB\t\\N",1'], ""))
+        for option, text in [("", "'=A1"), (", ESCAPE_FORMULAS false", "=A1")]:
+            run = self.psql(f"COPY (SELECT '=A1', -1) TO STDOUT (FORMAT csv{option})")
+            self.assertEqual(run.stdout, f"{text},-1\n")
+
+    def test_copied_values_come_back_in_text_and_through_csv(self) -> None:
+        columns = {
+            "BOOLEAN": False,
+            "DOUBLE": -2.5e-9,
+            "DECIMAL(30, 15)": Decimal("1234567890.123456789012345"),
+            "TEXT": '\\N\t"é",\r\n\\.',
+            "BYTEA": b"\x00\\\xff",
+            "DATE": dt.date(1983, 7, 11),
+            "TIMESTAMPTZ": dt.datetime(2030, 1, 2, 3, tzinfo=dt.timezone(dt.timedelta(hours=-5))),
+            "INTERVAL": dt.timedelta(days=-3, seconds=5, microseconds=7),
+            "INT[]": [1, None, 70000],
+            "TEXT[]": ["a b", None, "NULL", '{"\\,}'],
+            "GEOGRAPHY": "0101000020E6100000000000000000F03F0000000000000040",
+        }
+        listed = ", ".join(f'"C {at}" {name}' for at, name in enumerate(columns))
+        self.db.execute(f"CREATE OR REPLACE TABLE kinds (id INT, {listed})")
+        self.addCleanup(self.db.execute, "DROP TABLE kinds")
+        rows, cursor = [(1, *columns.values()), (2, *[None] * len(columns))], self.db.cursor()
+        with cursor.copy("COPY kinds FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row(row)
+        self.assertEqual(self.db.execute("FROM kinds ORDER BY id").fetchall(), rows)
+        for form in ["", "CSV", "(FORMAT csv, QUOTE '|', NULL 'none', HEADER)"]:
+            with cursor.copy(f"COPY kinds TO STDOUT {form}") as copy:
+                lines = b"".join(map(bytes, copy))
+            self.db.execute("TRUNCATE kinds")
+            with cursor.copy(f"COPY kinds FROM STDIN {form}") as copy:
+                for byte in lines:
+                    copy.write(bytes([byte]))
+            self.assertEqual(cursor.rowcount, 2)
+            self.assertEqual(self.db.execute("FROM kinds ORDER BY id").fetchall(), rows, form)
+
+    def test_a_copy_loads_all_or_nothing(self) -> None:
+        many = "".join(f"{number},a\n" for number in range(30_000)).encode()
+        for lines, cause in [
+            (many + b"1\n", "line 30001, column name: the line ends"),
+            (b"1,a,b\n" + many, "line 1 has more than 2 values"),
+            (b"one,a\n" + many, "column id: 'one' is not a valid"),
+            (many + b",a\n", "NOT NULL"),
+            (b'1,"a\n2,b\n', "quote is not closed"),
+            (b"1,a\r2,b\r", "carriage return"),
+            (b"1,\xe9\n", "utf-8"),
+            (b"1,a\n\\.\n2,b\n", "line 3 follows"),
+        ]:
+            copying = self.db.cursor().copy("COPY t (id, name) FROM STDIN CSV")
+            with self.assertRaisesRegex(psycopg.Error, cause), copying as copy:
+                copy.write(lines)
+        for sql, cause in [
+            ("COPY nowhere FROM STDIN", "does not exist"),
+            ("COPY t FROM STDIN (FORMAT binary)", "not supported"),
+            ("COPY t TO STDOUT (DELIMITER 'n')", "must differ"),
+        ]:
+            with self.assertRaisesRegex(psycopg.Error, cause), self.db.cursor().copy(sql):
+                pass
+        sql = "COPY t (id, name) FROM STDIN CSV"
+        with self.assertRaises(KeyError), self.db.cursor().copy(sql) as copy:
+            copy.write(many)
+            raise KeyError
+        undone = self.connect()
+        with undone.cursor().copy(sql) as copy:
+            copy.write(many)
+        undone.rollback()
+        leaving = self.connect(autocommit=True).pgconn
+        leaving.nonblocking = 0
+        leaving.exec_(sql.encode())
+        leaving.put_copy_data(many)
+        leaving.finish()
+        # The extended protocol sends a Sync before the lines, and another after them.
+        extended = self.connect(autocommit=True).pgconn
+        for lines, tag in [(b"x,a\n", b""), (b"7,a\n", b"COPY 1")]:
+            extended.exec_params(sql.encode(), [])
+            extended.put_copy_data(lines)
+            extended.put_copy_end()
+            results = list(iter(extended.get_result, None))
+            self.assertEqual([result.command_status for result in results], [tag])
+        self.wait_for_running(0, "(a client's load of t)")
+        self.assertEqual(self.ids(), [7])
 
     def test_values_come_back_as_they_went_in_either_form(self) -> None:
         for value in VALUES:
@@ -279,6 +368,19 @@ class Clients(unittest.TestCase):
                 frame = geopandas.read_postgis("SELECT * FROM t ORDER BY id", source)
             self.assertEqual((frame.crs.to_epsg(), list(frame.id)), (27700, [1, 2]))
             self.assertEqual(list(frame.geom), [shapely.LineString([(0, 0, 1), (3, 4, 2)]), None])
+
+    def test_geopandas_writes_a_table_and_appends_to_it(self) -> None:
+        engine = sqlalchemy.create_engine("postgresql+psycopg://", creator=self.connect)
+        values = {"Name": ['a,"b"', None], "size": [1.5, 2], "count": [1, 2]}
+        frame = geopandas.GeoDataFrame(values, geometry=shapely.points([[1, 2], [3, 4]]), crs=27700)
+        self.addCleanup(self.db.execute, 'DROP TABLE "Written"')
+        for mode in ["fail", "append"]:
+            frame.to_postgis("Written", engine, if_exists=mode)
+        with self.assertRaisesRegex(ValueError, "EPSG:27700"):
+            frame.to_crs(4326).to_postgis("Written", engine, if_exists="append")
+        found = geopandas.read_postgis('FROM "Written" ORDER BY size', engine, "geometry")
+        expected = frame.iloc[[0, 0, 1, 1]].reset_index(drop=True)
+        self.assertEqual((found.crs, found.to_json()), (frame.crs, expected.to_json()))
 
     def test_shapely_adapts_in_both_directions(self) -> None:
         register_shapely(TypeInfo.fetch(self.db, "geometry"), self.db)

@@ -25,7 +25,7 @@ fn psql_psycopg_and_geopandas_use_a_cluster() {
     if !Command::new("psql").arg("--version").output().is_ok_and(|run| run.status.success()) {
         return skip("psql");
     }
-    run_with_certificate("pg_clients.py", "geopandas, psycopg, sqlalchemy");
+    run_with_certificate("pg_clients.py", "geoalchemy2, geopandas, psycopg, sqlalchemy");
 }
 
 #[test]

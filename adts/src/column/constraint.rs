@@ -43,6 +43,17 @@ impl GeometryConstraint {
         self.srid
     }
 
+    /// The type and the number of coordinates, as PostGIS lists them: only M alone is in the name.
+    pub fn postgis_type(&self) -> (String, usize) {
+        let (kind, dims) = match self.shapes {
+            Shapes::Exactly(kind, dims) => (kind, dims.suffix()),
+            Shapes::Point => (Some(Kind::Point), ""),
+            Shapes::Any | Shapes::Polyline | Shapes::Polygon => (None, ""),
+        };
+        let name = kind.map_or("Geometry", Kind::name).to_uppercase();
+        (if dims == "M" { name + dims } else { name }, 2 + dims.len())
+    }
+
     /// Reads a SQL type name. `None` means that it names no geometry type.
     pub fn parse(sql_type: &str) -> Result<Option<Self>> {
         let sql_type = sql_type.to_uppercase().replace(['"', '\'', ' ', ')'], "");

@@ -8,7 +8,7 @@ use terrane_adts::geometry::Geometry;
 
 use super::types::{Base, EPOCH_DAYS, EPOCH_MICROSECONDS, Type};
 
-type Decoded<T = ScalarValue> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+pub(super) type Decoded<T = ScalarValue> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 pub(super) fn value(bytes: Option<&[u8]>, of: Type, is_binary: bool) -> Decoded {
     let Some(bytes) = bytes else { return Ok(ScalarValue::try_new_null(&of.arrow())?) };

@@ -26,7 +26,7 @@ use super::statement::{Cursor, Kind, Statement};
 use crate::connection::Connection;
 use crate::session::Block;
 use crate::statements::Request;
-use crate::{Rows, Status};
+use crate::{Response, Rows, Status};
 
 /// How many messages are read before the first is answered.
 const READ_AHEAD: usize = 64;
@@ -73,7 +73,7 @@ impl<'a> Dialogue<'a> {
         answering.await.err().unwrap_or(Failure::Gone)
     }
 
-    async fn next(&mut self) -> Outcome<Message> {
+    pub(super) async fn next(&mut self) -> Outcome<Message> {
         match self.inbox.pop_front() {
             Some(message) => Ok(message),
             None => Ok(self.socket.next().await.ok_or(Failure::Gone)??),
@@ -84,10 +84,16 @@ impl<'a> Dialogue<'a> {
         Ok(self.socket.feed(answer).await?)
     }
 
+    pub(super) async fn flush(&mut self) -> Outcome {
+        Ok(self.socket.flush().await?)
+    }
+
     async fn answer(&mut self, message: Message) -> Outcome {
         match message {
             Message::Terminate(_) => Err(Failure::Gone),
-            Message::Flush(_) => Ok(self.socket.flush().await?),
+            Message::Flush(_) => self.flush().await,
+            // The rest of a `COPY` that has failed.
+            Message::CopyData(_) | Message::CopyDone(_) | Message::CopyFail(_) => Ok(()),
             Message::Sync(_) => self.finish().await,
             Message::Query(query) => {
                 if let Err(failure) = self.simple_query(&query.query).await {
@@ -98,7 +104,7 @@ impl<'a> Dialogue<'a> {
             other => {
                 let Err(failure) = self.extended(other).await else { return Ok(()) };
                 self.refuse(failure).await?;
-                self.socket.flush().await?;
+                self.flush().await?;
                 while !matches!(self.next().await?, Message::Sync(_)) {}
                 self.finish().await
             }
@@ -230,13 +236,17 @@ impl<'a> Dialogue<'a> {
             (Kind::Deallocate(name), Idle | Transaction) if self.named.deallocate(name) => {
                 return done("DEALLOCATE");
             }
-            (Kind::Other, Idle) if !is_last => {
+            (Kind::Other | Kind::CopyIn(..), Idle) if !is_last => {
                 self.execute(&Statement::implied("BEGIN"), None).await?;
                 self.is_implicit = true;
             }
             _ => {}
         }
-        self.execute(statement, values).await
+        match &statement.kind {
+            Kind::CopyIn(into, form) => self.copy_in(into, form).await,
+            Kind::CopyOut(form) => self.copy_out(statement, form).await,
+            _ => self.execute(statement, values).await,
+        }
     }
 
     async fn warn(&mut self, message: &str) -> Outcome {
@@ -251,9 +261,21 @@ impl<'a> Dialogue<'a> {
         let parameters = values.map(|row| {
             Box::pin(RecordBatchStreamAdapter::new(row.schema(), stream::iter([Ok(row)]))) as _
         });
+        self.submit(statement, Request::Sql { sql: statement.sql.clone(), parameters }).await
+    }
+
+    pub(super) async fn submit(
+        &mut self,
+        statement: &Statement,
+        request: Request,
+    ) -> Outcome<Started> {
         let connection = self.connection.clone();
-        let running = connection.run(Request::Sql { sql: statement.sql.clone(), parameters });
-        let (response, _) = self.attend(running.map_err(|error| statement.failure(&error))).await?;
+        let running = connection.run(request).map_err(|error| statement.failure(&error));
+        let (response, _) = self.attend(running).await?;
+        self.started(response).await
+    }
+
+    pub(super) async fn started(&mut self, response: Response) -> Outcome<Started> {
         for message in &response.warnings {
             self.warn(message).await?;
         }
@@ -288,7 +310,7 @@ impl<'a> Dialogue<'a> {
     }
 
     /// Waits for `work`, and drops it, which cancels it, if the client goes away meanwhile.
-    async fn attend<T>(&mut self, work: impl Future<Output = Outcome<T>>) -> Outcome<T> {
+    pub(super) async fn attend<T>(&mut self, work: impl Future<Output = Outcome<T>>) -> Outcome<T> {
         let mut work = pin!(work);
         loop {
             tokio::select! {

@@ -44,6 +44,16 @@ impl Encoded {
         }
         DataRow::new(BytesMut::from(bytes::Bytes::from(out)), self.0.len() as i16)
     }
+
+    pub(super) fn values(&self, row: usize) -> impl Iterator<Item = Option<Vec<u8>>> {
+        self.0.iter().map(move |(nulls, encoder)| {
+            nulls.as_ref().is_none_or(|it| it.is_valid(row)).then(|| {
+                let mut value = Vec::new();
+                encoder(row, &mut value);
+                value
+            })
+        })
+    }
 }
 
 fn nulls(column: &ArrayRef) -> Outcome<Option<arrow::buffer::NullBuffer>> {

@@ -3,6 +3,7 @@
 //! `pgwire` negotiates TLS and frames the messages. The `dialogue` is ours, since its ready-made
 //! handlers cannot cancel a query that is sending rows, and keep a transaction state of their own.
 
+mod copy;
 mod decode;
 mod dialogue;
 mod echo;
@@ -28,7 +29,7 @@ use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-pub use self::echo::echo_parameter;
+pub use self::echo::{echo_lines, echo_parameter};
 pub(crate) use self::types::Type;
 use crate::coordinator::Coordinator;
 use crate::session::Session;

@@ -2,17 +2,19 @@
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::Schema;
+use datafusion::common::Result;
 use datafusion::sql::sqlparser::ast;
 use pgwire::messages::data::{DataRow, FieldDescription, RowDescription};
 use terrane_dataserver::classify;
 
+use super::copy::{Destination, Form};
 use super::encode::Encoded;
 use super::failure::{Failure, Outcome};
 use super::types::Type;
 use crate::Rows;
 use crate::connection::Connection;
 use crate::session::Session;
-use crate::sql::{self, identifier, parse_with_parameters};
+use crate::sql::{self, identifier, parse_with_parameters, table_name};
 use crate::statements::named;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -29,6 +31,8 @@ pub(super) enum Kind {
     Deallocate(String),
     /// It cannot be undone, so it starts no implicit transaction.
     Immediate,
+    CopyIn(Destination, Form),
+    CopyOut(Form),
     Other,
 }
 
@@ -52,8 +56,8 @@ impl Statement {
         let (text, session) = (sql.clone(), connection.session.clone());
         // The coordinator's threads have the stack for a deep statement.
         let parsed = connection.coordinator.compute.run(async move {
-            parse_with_parameters(&text)
-                .map(|(statement, count)| (kind(&statement, &session), count, names(&statement)))
+            let (statement, count) = parse_with_parameters(&text)?;
+            Ok((kind(&statement, &session)?, count, names(&statement)))
         });
         match parsed.await {
             Ok((kind, parameters, names)) => Ok(Self { sql, kind, parameters, names, before }),
@@ -71,13 +75,7 @@ impl Statement {
         schema: &Schema,
         is_binary: &[bool],
     ) -> Outcome<RowDescription> {
-        let count = schema.fields().len();
-        if count > i16::MAX as usize {
-            return Err(Failure::new(
-                "54011",
-                "a result has at most 32,767 columns in this protocol",
-            ));
-        }
+        let count = column_count(schema)? as usize;
         let fields =
             schema.fields().iter().zip(is_binary).enumerate().map(|(at, (field, &is_binary))| {
                 // A wildcard moves the items after it.
@@ -100,6 +98,11 @@ impl Statement {
     }
 }
 
+pub(super) fn column_count(schema: &Schema) -> Outcome<i16> {
+    let too_many = |_| Failure::new("54011", "a row has at most 32,767 columns in this protocol");
+    schema.fields().len().try_into().map_err(too_many)
+}
+
 /// PostgreSQL calls `count(*)` just `count`, and its clients' programs rely on that.
 fn names(statement: &sql::Statement) -> Vec<Option<String>> {
     fn name(expr: &ast::Expr) -> Option<String> {
@@ -119,17 +122,29 @@ fn names(statement: &sql::Statement) -> Vec<Option<String>> {
             _ => Some("?column?".into()),
         }
     }
-    let sql::Statement::Standard(standard) = statement else { return Vec::new() };
-    let ast::Statement::Query(query) = &**standard else { return Vec::new() };
+    let query = match statement {
+        sql::Statement::Copy(sql::Copy::To { query, .. }) => query,
+        sql::Statement::Standard(standard) if let ast::Statement::Query(query) = &**standard => {
+            query
+        }
+        _ => return Vec::new(),
+    };
     let items = query.body.as_select().into_iter().flat_map(|select| &select.projection);
     items
         .map(|item| if let ast::SelectItem::UnnamedExpr(expr) = item { name(expr) } else { None })
         .collect()
 }
 
-fn kind(statement: &sql::Statement, session: &Session) -> Kind {
+fn kind(statement: &sql::Statement, session: &Session) -> Result<Kind> {
     use ast::Statement::*;
-    match statement {
+    Ok(match statement {
+        sql::Statement::Copy(sql::Copy::From { table, columns, path: None, options }) => {
+            let query = sql::select_columns(table, columns);
+            Kind::CopyIn(Destination { table: table_name(table)?, query }, Form::new(options)?)
+        }
+        sql::Statement::Copy(sql::Copy::To { path: None, options, .. }) => {
+            Kind::CopyOut(Form::new(options)?)
+        }
         sql::Statement::Empty => Kind::Empty,
         sql::Statement::Describe(_) => Kind::Query,
         sql::Statement::Maintenance(_) | sql::Statement::Cancel(_) => Kind::Immediate,
@@ -142,7 +157,7 @@ fn kind(statement: &sql::Statement, session: &Session) -> Kind {
             Query(_) | Explain { .. } | ShowTables { .. } | ShowVariable { .. } => Kind::Query,
             Execute { name: Some(name), .. } => match named::find(session, name) {
                 Ok(prepared) => {
-                    kind(&sql::Statement::Standard(Box::new(prepared.statement)), session)
+                    kind(&sql::Statement::Standard(Box::new(prepared.statement)), session)?
                 }
                 Err(_) => Kind::Other,
             },
@@ -154,7 +169,7 @@ fn kind(statement: &sql::Statement, session: &Session) -> Kind {
             _ => Kind::Other,
         },
         _ => Kind::Other,
-    }
+    })
 }
 
 /// Whether each of `count` values is in binary form: no code means text, and one code holds for all.

@@ -41,6 +41,7 @@ pub(crate) use parameters::{
 };
 pub(crate) use parse::{
     Copy, CopyOptions, CreateTable, DeclusterBy, Statement, parse, parse_expression, parse_query,
+    select_columns,
 };
 pub(crate) use relations::Relations;
 pub(crate) use scope::find_column;

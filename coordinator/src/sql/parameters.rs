@@ -108,7 +108,7 @@ fn visit_parameters(statement: &mut Statement, visit: impl FnMut(&mut ast::Expr,
     use ast::Statement::{Delete, Explain, Insert, Query, Update};
     match statement {
         Statement::CreateTable(create) => visit_parameters_in(&mut create.query, visit),
-        Statement::Copy(Copy::To { query, .. }) | Statement::Describe(query) => {
+        Statement::Copy(Copy::To { query, path: Some(_), .. }) | Statement::Describe(query) => {
             visit_parameters_in(query, visit);
         }
         Statement::Standard(inner)

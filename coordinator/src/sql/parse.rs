@@ -48,9 +48,10 @@ pub(crate) enum DeclusterBy {
 
 pub(crate) type CopyOptions = Vec<(String, String)>;
 
+/// Without a path, the rows come from the client or go to it.
 pub(crate) enum Copy {
-    From { table: ObjectName, columns: Vec<Ident>, path: String, options: CopyOptions },
-    To { query: Box<Query>, path: String, options: CopyOptions },
+    From { table: ObjectName, columns: Vec<Ident>, path: Option<String>, options: CopyOptions },
+    To { query: Box<Query>, path: Option<String>, options: CopyOptions },
 }
 
 pub(crate) fn parse(sql: &str) -> Result<Statement> {
@@ -221,22 +222,32 @@ fn copy(parser: &mut Parser) -> Result<Copy> {
             return Ok(Copy::From {
                 table,
                 columns,
-                path: path(parser)?,
+                path: path_unless(Keyword::STDIN, parser)?,
                 options: file_options(parser)?,
             });
         }
-        let columns: Vec<String> = columns.iter().map(Ident::to_string).collect();
-        let columns = if columns.is_empty() { "*".to_owned() } else { columns.join(", ") };
-        parse_query(&format!("SELECT {columns} FROM {table}"))?
+        parse_query(&select_columns(&table, &columns))?
     };
     parser.expect_keyword(Keyword::TO)?;
-    Ok(Copy::To { query, path: path(parser)?, options: file_options(parser)? })
+    Ok(Copy::To {
+        query,
+        path: path_unless(Keyword::STDOUT, parser)?,
+        options: file_options(parser)?,
+    })
+}
+
+/// The query for these columns, or for all if none is listed.
+pub(crate) fn select_columns(table: &ObjectName, columns: &[Ident]) -> String {
+    let columns: Vec<String> = columns.iter().map(Ident::to_string).collect();
+    let columns = if columns.is_empty() { "*".to_owned() } else { columns.join(", ") };
+    format!("SELECT {columns} FROM {table}")
+}
+
+fn path_unless(stream: Keyword, parser: &mut Parser) -> Result<Option<String>> {
+    (!parser.parse_keyword(stream)).then(|| path(parser)).transpose()
 }
 
 pub(super) fn path(parser: &mut Parser) -> Result<String> {
-    if parser.parse_one_of_keywords(&[Keyword::STDIN, Keyword::STDOUT]).is_some() {
-        return Err(bad_query("STDIN and STDOUT are not supported: COPY takes a path in quotes"));
-    }
     match parser.peek_token() {
         word if matches!(&word.token, Token::Word(w) if w.quote_style.is_none()) => {
             Ok(parser.expected("a path in quotes", word)?)

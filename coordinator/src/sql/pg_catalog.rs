@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 use datafusion::common::{DataFusionError, Result};
 use datafusion::sql::sqlparser::ast::{
     BinaryOperator, DataType, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, Query,
-    SetExpr, TableFactor, Value, VisitorMut,
+    SetExpr, TableFactor, Value, VisitorMut, visit_expressions_mut,
 };
+use terrane_dataserver::bad_query;
 
 use super::ast::{identifier, is_text, name_parts, string, take};
 use super::literals::cast;
@@ -107,6 +108,13 @@ fn translated(expr: &mut Expr) -> Result<Option<Expr>> {
                 )
                 | ("pg_get_userbyid", Some(_)) => Some(string("terrane")),
                 ("pg_table_is_visible", Some(_)) => Some(Expr::value(Value::Boolean(true))),
+                ("find_srid", Some(schema)) => {
+                    let rest = arguments.filter_map(|argument| match argument {
+                        FunctionArg::Unnamed(FunctionArgExpr::Expr(value)) => Some(take(value)),
+                        _ => None,
+                    });
+                    Some(find_srid([take(schema)].into_iter().chain(rest).collect())?)
+                }
                 ("pg_get_expr", Some(text)) => Some(take(text)),
                 ("to_regtype", Some(name)) => Some(look_up(take(name), true)?),
                 ("format_type", Some(Expr::CompoundIdentifier(path)))
@@ -122,6 +130,26 @@ fn translated(expr: &mut Expr) -> Result<Option<Expr>> {
         }
         _ => None,
     })
+}
+
+/// The odd names keep the subquery's columns apart from any that the arguments use.
+fn find_srid(mut arguments: Vec<Expr>) -> Result<Expr> {
+    if arguments.len() != 3 {
+        return Err(bad_query("Find_SRID takes the names of a schema, a table and a column"));
+    }
+    let mut search = parse_expression(
+        r#"(SELECT max("$srid") FROM (
+              SELECT f_table_schema AS "$schema", f_table_name AS "$table",
+                     f_geometry_column AS "$column", srid AS "$srid" FROM pg_catalog.geometry_columns) AS "$all"
+            WHERE "$schema" = coalesce(nullif(NULL, ''), 'public') AND "$table" = NULL AND "$column" = NULL)"#,
+    )?;
+    let _ = visit_expressions_mut(&mut search, |part| {
+        if matches!(part, Expr::Value(literal) if literal.value == Value::Null) {
+            *part = Expr::Nested(Box::new(arguments.remove(0)));
+        }
+        ControlFlow::<()>::Continue(())
+    });
+    Ok(search)
 }
 
 /// A type's number for its name, or its name for its number.

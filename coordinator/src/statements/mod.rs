@@ -22,7 +22,7 @@ mod transactions;
 mod values;
 
 use arrow::array::RecordBatch;
-use datafusion::common::Result;
+use datafusion::common::{Result, internal_err};
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::sql::sqlparser::ast::{self, AlterIndexOperation, Query, Set};
@@ -45,15 +45,20 @@ pub(crate) use swaths::place_blocks;
 
 /// What a user asks for.
 pub(crate) enum Request {
-    Sql { sql: String, parameters: Option<SendableRecordBatchStream> },
+    Sql {
+        sql: String,
+        parameters: Option<SendableRecordBatchStream>,
+    },
     Ingest(Ingest),
+    /// The rows of a `COPY TO STDOUT`, which PostgreSQL's protocol then writes.
+    CopyToClient(String),
 }
 
 impl Request {
     /// How `system.queries` shows it.
     pub(crate) fn text(&self) -> std::borrow::Cow<'_, str> {
         match self {
-            Self::Sql { sql, .. } => sql.into(),
+            Self::Sql { sql, .. } | Self::CopyToClient(sql) => sql.into(),
             Self::Ingest(ingest) => format!("(a client's load of {})", ingest.table).into(),
         }
     }
@@ -82,14 +87,23 @@ impl Effect {
 }
 
 pub(crate) async fn answer(execution: &mut Execution, request: Request) -> Result<Effect> {
-    match request {
-        Request::Sql { sql, parameters } => prepared::run(execution, &sql, parameters).await,
+    let effect = match request {
+        Request::Sql { sql, parameters } => {
+            return prepared::run(execution, &sql, parameters).await;
+        }
         Request::Ingest(ingest) => {
             execution.session.block.lock().check()?;
-            let effect = ingest::ingest(execution, ingest).await?;
-            execution.finish().await.map(|()| effect)
+            ingest::ingest(execution, ingest).await?
         }
-    }
+        Request::CopyToClient(sql) => {
+            execution.session.block.lock().check()?;
+            let Statement::Copy(Copy::To { query: select, .. }) = parse(&sql)? else {
+                return internal_err!("COPY was misread");
+            };
+            query(execution, select).await?
+        }
+    };
+    execution.finish().await.map(|()| effect)
 }
 
 /// Runs SQL as a part of another statement.
@@ -109,12 +123,15 @@ async fn run_parsed(execution: &mut Execution, statement: Statement) -> Result<E
         }
         Statement::Cancel(id) => cancel(execution, id),
         Statement::CreateTable(create) => definitions::create_table(execution, create).await,
-        Statement::Copy(Copy::From { table, columns, path, options }) => {
+        Statement::Copy(Copy::From { table, columns, path: Some(path), options }) => {
             copy::from_file(execution, &table, &columns, path, &options).await
         }
-        Statement::Copy(Copy::To { query, path, options }) => {
+        Statement::Copy(Copy::To { query, path: Some(path), options }) => {
             copy::to_file(execution, query, &path, &options).await
         }
+        Statement::Copy(_) => Err(bad_query(
+            "STDIN and STDOUT are only for PostgreSQL's clients: here COPY takes a path in quotes",
+        )),
         Statement::Describe(query) => {
             system::describe(&output_columns(&Relations::new(execution).plan_query(query)?))
                 .map(Effect::batch)

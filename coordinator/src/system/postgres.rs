@@ -4,6 +4,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use arrow::array::RecordBatch;
 use datafusion::common::Result;
+use terrane_adts::column::{is_geography, is_geometry};
 use terrane_engine::column_type_name;
 use terrane_storage::catalog::Relation;
 
@@ -16,6 +17,7 @@ const PUBLIC: u64 = 2200;
 const ACCESS_METHOD: u64 = 2;
 
 pub(super) const TABLES: &[(&str, Builder)] = &[
+    ("geometry_columns", geometry_columns),
     ("pg_am", |_| {
         Columns::of([()])
             .count("oid", |()| ACCESS_METHOD)
@@ -105,6 +107,22 @@ fn types(_: &Execution) -> Result<RecordBatch> {
         .count("typarray", |row| row.2.into())
         .text("typdelim", |_| ",".into())
         .finish()
+}
+
+fn geometry_columns(execution: &Execution) -> Result<RecordBatch> {
+    let columns = (execution.snapshot.tables())
+        .flat_map(|(name, table)| table.definition.columns.iter().map(move |it| (name, it)));
+    Columns::of(
+        columns.filter(|row| is_geometry(&row.1.data_type) && !is_geography(&row.1.data_type)),
+    )
+    .text("f_table_catalog", |_| CATALOG.into())
+    .text("f_table_schema", |_| "public".into())
+    .text("f_table_name", |row| row.0.to_string())
+    .text("f_geometry_column", |row| row.1.name.clone())
+    .count("coord_dimension", |row| row.1.constraint.postgis_type().1 as u64)
+    .count("srid", |row| row.1.constraint.srid().unwrap_or(0) as u64)
+    .text("type", |row| row.1.constraint.postgis_type().0)
+    .finish()
 }
 
 fn coordinate_systems(_: &Execution) -> Result<RecordBatch> {

@@ -11,6 +11,7 @@ use arrow::array::{StringViewArray, StringViewBuilder};
 use arrow::datatypes::SchemaRef;
 use terrane_adts::geometry::GeometryRef;
 
+pub use self::rows::is_formula;
 use crate::error::bail;
 use crate::{Result, names};
 use render::{EXACT, Renderer};

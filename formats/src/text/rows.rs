@@ -44,7 +44,8 @@ pub(super) fn push_csv_field(text: &str, is_free_text: bool, style: CsvStyle, ou
     }
 }
 
-fn is_formula(text: &str) -> bool {
+/// Whether a spreadsheet would run this text.
+pub fn is_formula(text: &str) -> bool {
     let text = text.trim_start();
     let is_number = || text.parse::<f64>().is_ok_and(f64::is_finite);
     // East Asian spreadsheets take the full-width signs for the plain ones.

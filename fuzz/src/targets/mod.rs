@@ -1,5 +1,7 @@
 //! The targets. Those that read outside files differ only in their seeds.
 
+#[cfg(feature = "coordinator")]
+mod copy_lines;
 mod cubes;
 mod fragments;
 mod geometry;
@@ -39,6 +41,8 @@ pub const TARGETS: &[Target] = &[
     Target { name: "shapefile", run: bundle::read, seeds: table_files::shapefiles },
     Target { name: "containers", run: bundle::read, seeds: table_files::containers },
     Target { name: "text", run: bundle::read, seeds: table_files::text },
+    #[cfg(feature = "coordinator")]
+    Target { name: "lines", run: copy_lines::run, seeds: copy_lines::seeds },
     #[cfg(feature = "coordinator")]
     Target { name: "postgres", run: postgres::run, seeds: postgres::seeds },
     #[cfg(feature = "coordinator")]
