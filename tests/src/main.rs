@@ -22,6 +22,7 @@ mod limits;
 mod memory;
 mod nearest;
 mod outside_clients;
+mod packaging;
 mod pictures;
 mod points;
 mod reference;

@@ -1,7 +1,7 @@
 //! Seeds of the formats that hold rows.
 
+// A link to the writer in the tests of `formats`, which `cargo package` copies in.
 #[allow(dead_code)]
-#[path = "../../../formats/tests/files/support/shapes.rs"]
 mod shapes;
 
 use std::io::{Cursor, Write};

@@ -1,0 +1,1 @@
+../../../../formats/tests/files/support/shapes.rs
