@@ -10,7 +10,7 @@ use terrane_engine::OrFail;
 use terrane_storage::catalog::{Declustering, Duty, ServerId, Snapshot, Table, TableDefinition};
 use uuid::Uuid;
 
-use super::relocate::relocate;
+use super::relocate::{Moves, relocate};
 use crate::changes::stored_table;
 use crate::coordinator::Coordinator;
 use crate::execution::Execution;
@@ -85,7 +85,7 @@ pub(super) async fn set_copies(
     let was = was.ok_or_else(|| bad_query(format!("table {name} does not exist")))?;
     let mut wanted = TableDefinition::clone(&was);
     apply_options(execution, &mut wanted, options)?;
-    relocate(execution, &was, Arc::new(wanted), false).await
+    relocate(execution, &was, Arc::new(wanted), Moves::Misplaced).await
 }
 
 fn set_duties(coordinator: &Coordinator, duty: impl Fn(ServerId, Duty) -> Duty) -> Result<()> {
@@ -128,10 +128,15 @@ async fn spread_table(execution: &mut Execution, id: Uuid, evens_out: bool) -> R
     execution.renew();
     let snapshot = execution.snapshot.clone();
     let Some((name, table)) = snapshot.table_by_id(id) else { return Ok(()) };
+    let (mut moves, servers) = (Moves::Misplaced, server_ids(&snapshot));
     if evens_out {
         repair(&execution.coordinator, table).await?;
+        if let Some(sound) = source_of_repair(&execution.coordinator, table).await? {
+            moves = Moves::AllFrom(sound);
+        } else if is_uneven(table, &servers) {
+            moves = Moves::All;
+        }
     }
-    let servers = server_ids(&snapshot);
     let wanted = Arc::new(definition_over(execution, name, table, &servers).await?);
     if wanted.copies > servers.len() {
         let left = servers.len();
@@ -140,10 +145,9 @@ async fn spread_table(execution: &mut Execution, id: Uuid, evens_out: bool) -> R
             wanted.copies
         ));
     }
-    let moves_all = evens_out && is_uneven(table, &servers);
     let was = table.definition.clone();
     drop(snapshot);
-    relocate(execution, &was, wanted, moves_all).await
+    relocate(execution, &was, wanted, moves).await
 }
 
 /// Replaces each damaged or missing copy by a sound one.
@@ -164,6 +168,25 @@ async fn repair(coordinator: &Coordinator, table: &Table) -> Result<()> {
             .or_fail()
     });
     coordinator.servers.copy(copies.collect::<Result<_>>()?).await
+}
+
+/// For a replicated table that is damaged, a server whose rows are all sound. Each server wrote
+/// files of its own, so there is no file to copy, and the table must be written afresh.
+async fn source_of_repair(coordinator: &Coordinator, table: &Table) -> Result<Option<ServerId>> {
+    let servers = match &table.definition.declustering {
+        Declustering::Replication { servers } if table.definition.mirrors.is_empty() => servers,
+        _ => return Ok(None),
+    };
+    let down = coordinator.servers.down();
+    let damage = coordinator.servers.verify(table, &down).await?;
+    let Some((_, first)) = damage.first() else { return Ok(None) };
+    let is_sound = |server: &ServerId| {
+        let own = table.fragments.iter().filter(|fragment| fragment.server == *server);
+        own.flat_map(|fragment| fragment.files()).all(|(home, file)| {
+            !down.contains(&home) && damage.iter().all(|(_, fault)| fault.file != file)
+        })
+    };
+    servers.iter().copied().find(is_sound).map(Some).ok_or_else(|| first.error.clone()).or_fail()
 }
 
 async fn definition_over(

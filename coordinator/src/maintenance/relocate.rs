@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use datafusion::common::Result;
 use terrane_engine::OrFail;
 use terrane_engine::operators::BlockScanExec;
-use terrane_storage::catalog::{Declustering, Fragment, RowIds, Table, TableDefinition};
+use terrane_storage::catalog::{Declustering, Fragment, RowIds, ServerId, Table, TableDefinition};
 
 use super::commit_step;
 use crate::execution::Execution;
@@ -23,12 +23,21 @@ use crate::{Error, ErrorKind};
 const SHORT_ROUND: Duration = Duration::from_secs(1);
 const ROUNDS: usize = 5;
 
+/// Which rows are written afresh, at least.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Moves {
+    Misplaced,
+    All,
+    /// All of a replicated table, read from this server alone.
+    AllFrom(ServerId),
+}
+
 /// The caller holds the table's upkeep.
 pub(super) async fn relocate(
     execution: &mut Execution,
     was: &TableDefinition,
     wanted: Arc<TableDefinition>,
-    moves_all: bool,
+    moves: Moves,
 ) -> Result<()> {
     let servers = server_ids(&execution.snapshot);
     let is_misplaced = |fragment: &Fragment| {
@@ -42,11 +51,16 @@ pub(super) async fn relocate(
         let table = execution.snapshot.table_by_id(was.id);
         table.is_some_and(|(_, table)| table.fragments.iter().any(|it| is_misplaced(it)))
     };
-    if !moves_all && *wanted == *was && !is_misplaced_now(execution) {
+    if moves == Moves::Misplaced && *wanted == *was && !is_misplaced_now(execution) {
         return Ok(());
     }
     // Replicas are made from their primaries, and so move only with all of those.
-    let moves_all = moves_all || has_replicas || was.declustering != wanted.declustering;
+    let moves_all =
+        moves != Moves::Misplaced || has_replicas || was.declustering != wanted.declustering;
+    let is_source = |fragment: &Fragment| match moves {
+        Moves::AllFrom(server) => fragment.server == server,
+        _ => !fragment.is_replica,
+    };
 
     let (mut moved, mut written, mut rounds) = (HashSet::new(), Vec::new(), Vec::new());
     loop {
@@ -61,7 +75,7 @@ pub(super) async fn relocate(
         (*table.definition == *was).then_some(()).ok_or_else(altered).or_fail()?;
         let (leaving, staying): (Vec<_>, Vec<_>) =
             table.fragments.iter().cloned().partition(|it| moves_all || is_misplaced(it));
-        let new = leaving.into_iter().filter(|it| !it.is_replica && moved.insert(it.data.id));
+        let new = leaving.into_iter().filter(|it| is_source(it) && moved.insert(it.data.id));
         let new = Table { definition: table.definition.clone(), fragments: new.collect() };
         let settled = [&staying[..], &written].concat();
         written.extend(write(execution, name, new, &wanted, &settled).await?);

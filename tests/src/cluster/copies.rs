@@ -154,6 +154,29 @@ async fn rebalancing_and_draining_keep_every_answer_and_every_copy() {
 }
 
 #[tokio::test]
+async fn rebalancing_mends_a_replicated_table_from_any_sound_server() {
+    let cluster = LooseCluster::start(3, None);
+    let database = cluster.connect().await;
+    let rows = "SELECT value AS id, nd_array(range(value, value + 90000), [300, 300], ['y', 'x']) AS data FROM";
+    database.run(&format!("CREATE TABLE t DECLUSTER BY REPLICATION AS {rows} range(3)")).await;
+    database.run(&format!("INSERT INTO t {rows} range(3, 5)")).await;
+    database.run("DELETE FROM t WHERE id = 1").await;
+    let damage = |server| {
+        cluster.data_files(server).iter().for_each(|file| std::fs::write(file, b"junk").unwrap());
+    };
+    for damaged in [[1, 2], [2, 3], [1, 3]] {
+        damaged.into_iter().for_each(damage);
+        assert_eq!(database.error("CHECK DATABASE").await.kind(), ErrorKind::Corrupt);
+        database.run("ALTER CLUSTER REBALANCE").await;
+        database.run("CHECK DATABASE").await;
+        let found = database.sorted("SELECT id, nd_value(data, [300, 300]) - id FROM t").await;
+        assert_eq!(found, ["0", "2", "3", "4"].map(|id| [id, "89999"]), "{damaged:?}");
+    }
+    (1..=3).for_each(damage);
+    assert_eq!(database.error("ALTER CLUSTER REBALANCE").await.kind(), ErrorKind::Corrupt);
+}
+
+#[tokio::test]
 async fn a_restarted_coordinator_has_its_servers_and_refuses_the_rest_of_a_transaction() {
     let mut cluster = LooseCluster::start(2, None);
     let database = cluster.connect().await;
