@@ -117,7 +117,7 @@ async fn rebalancing_and_draining_keep_every_answer_and_every_copy() {
     // A few rows that are dealt round robin may miss a server.
     let holders = "SELECT DISTINCT table_name, server FROM system.fragments WHERE table_name NOT IN ('scenes', 'spread')";
 
-    // One server is lost for good, a file of another is damaged, and two new ones join.
+    // One server is lost for good, and two new ones join.
     cluster.kill(2);
     std::fs::remove_dir_all(cluster.folder(2)).unwrap();
     (4..=5).for_each(|server| cluster.launch(server));
@@ -126,6 +126,7 @@ async fn rebalancing_and_draining_keep_every_answer_and_every_copy() {
     let join = "SELECT count(*) FROM zones z JOIN spots s ON z.geom && s.geom";
     assert!(database.plan(join).await.contains("co-located"));
 
+    // Two files of a server are damaged, and then all the others.
     database.run("VACUUM").await;
     let files = cluster.data_files(4);
     std::fs::write(&files[0], b"junk").unwrap();
@@ -135,6 +136,7 @@ async fn rebalancing_and_draining_keep_every_answer_and_every_copy() {
         files[..2].iter().all(|file| error.to_string().contains(file.to_str().unwrap())),
         "{error}"
     );
+    files[2..].iter().for_each(|file| std::fs::write(file, b"junk").unwrap());
     database.run("ALTER CLUSTER REBALANCE").await;
     database.run("CHECK DATABASE").await;
 
