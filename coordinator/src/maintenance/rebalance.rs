@@ -128,15 +128,13 @@ async fn spread_table(execution: &mut Execution, id: Uuid, evens_out: bool) -> R
     execution.renew();
     let snapshot = execution.snapshot.clone();
     let Some((name, table)) = snapshot.table_by_id(id) else { return Ok(()) };
-    let (mut moves, servers) = (Moves::Misplaced, server_ids(&snapshot));
-    if evens_out {
-        repair(&execution.coordinator, table).await?;
-        if let Some(sound) = source_of_repair(&execution.coordinator, table).await? {
-            moves = Moves::AllFrom(sound);
-        } else if is_uneven(table, &servers) {
-            moves = Moves::All;
-        }
-    }
+    let servers = server_ids(&snapshot);
+    let source = if evens_out { repair(&execution.coordinator, table).await? } else { None };
+    let moves = match source {
+        Some(sound) => Moves::AllFrom(sound),
+        None if evens_out && is_uneven(table, &servers) => Moves::All,
+        None => Moves::Misplaced,
+    };
     let wanted = Arc::new(definition_over(execution, name, table, &servers).await?);
     if wanted.copies > servers.len() {
         let left = servers.len();
@@ -150,43 +148,36 @@ async fn spread_table(execution: &mut Execution, id: Uuid, evens_out: bool) -> R
     relocate(execution, &was, wanted, moves).await
 }
 
-/// Replaces each damaged or missing copy by a sound one.
-async fn repair(coordinator: &Coordinator, table: &Table) -> Result<()> {
-    if table.definition.mirrors.is_empty() {
-        return Ok(());
-    }
-    let down = coordinator.servers.down();
-    let damage = coordinator.servers.verify(table, &down).await?;
-    let copies = damage.iter().map(|(server, fault)| {
-        let is_damaged =
-            |at| damage.iter().any(|(other, it)| *other == at && it.file == fault.file);
-        let mut holders = table.copies().filter(|(_, file)| *file == fault.file).map(|(at, _)| at);
-        let sound = holders.find(|&at| !down.contains(&at) && !is_damaged(at));
-        sound
-            .map(|source| ([source, *server], fault.file))
-            .ok_or_else(|| fault.error.clone())
-            .or_fail()
-    });
-    coordinator.servers.copy(copies.collect::<Result<_>>()?).await
-}
-
-/// For a replicated table that is damaged, a server whose rows are all sound. Each server wrote
-/// files of its own, so there is no file to copy, and the table must be written afresh.
-async fn source_of_repair(coordinator: &Coordinator, table: &Table) -> Result<Option<ServerId>> {
-    let servers = match &table.definition.declustering {
-        Declustering::Replication { servers } if table.definition.mirrors.is_empty() => servers,
+/// Replaces each damaged or missing copy by a sound one. The servers of a replicated table each
+/// wrote files of their own, so none can be copied: this returns a server to rewrite it from.
+async fn repair(coordinator: &Coordinator, table: &Table) -> Result<Option<ServerId>> {
+    let replicas = match &table.definition.declustering {
+        _ if !table.definition.mirrors.is_empty() => None,
+        Declustering::Replication { servers } => Some(servers),
         _ => return Ok(None),
     };
     let down = coordinator.servers.down();
     let damage = coordinator.servers.verify(table, &down).await?;
     let Some((_, first)) = damage.first() else { return Ok(None) };
-    let is_sound = |server: &ServerId| {
-        let own = table.fragments.iter().filter(|fragment| fragment.server == *server);
-        own.flat_map(|fragment| fragment.files()).all(|(home, file)| {
-            !down.contains(&home) && damage.iter().all(|(_, fault)| fault.file != file)
-        })
+    let is_sound = |at, file| {
+        !down.contains(&at) && !damage.iter().any(|(other, it)| *other == at && it.file == file)
     };
-    servers.iter().copied().find(is_sound).map(Some).ok_or_else(|| first.error.clone()).or_fail()
+    if let Some(servers) = replicas {
+        let whole = servers.iter().copied().find(|&server| {
+            let own = table.fragments.iter().filter(|fragment| fragment.server == server);
+            own.flat_map(|fragment| fragment.files()).all(|(home, file)| is_sound(home, file))
+        });
+        return whole.map(Some).ok_or_else(|| first.error.clone()).or_fail();
+    }
+    let copies = damage.iter().map(|(server, fault)| {
+        let sound = table.copies().find(|&(at, file)| file == fault.file && is_sound(at, file));
+        sound
+            .map(|(source, file)| ([source, *server], file))
+            .ok_or_else(|| fault.error.clone())
+            .or_fail()
+    });
+    coordinator.servers.copy(copies.collect::<Result<_>>()?).await?;
+    Ok(None)
 }
 
 async fn definition_over(
