@@ -67,14 +67,14 @@ impl Extended {
             return Ok(Body::Collection(self.kind(), members));
         }
         let paths = members.into_iter().filter_map(|member| match member {
-            Body::LineString(path) if !path.is_empty() => Some(path),
+            Body::LineString(path) => Some(path),
             _ => None,
         });
         if self == Self::CurvePolygon {
-            return Ok(Body::Polygon(paths.collect()));
+            return Body::polygon(paths.collect());
         }
         let mut line: Vec<Vertex> = Vec::new();
-        for path in paths {
+        for path in paths.filter(|path| !path.is_empty()) {
             if line.pop().is_some_and(|end| end.coord() != path[0].coord()) {
                 return Err(Error::invalid(
                     "each part of a CompoundCurve must start where the last ends",

@@ -1,7 +1,7 @@
 //! Geometry as a tree on the heap.
 
 use super::{Dims, GeometryRef, Kind};
-use crate::{Coord, Rect};
+use crate::{Coord, Error, Rect, Result};
 
 /// A position. `z` and `m` are zero unless the geometry's [`Dims`] has them.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -64,6 +64,16 @@ impl Body {
             Kind::Polygon => Self::Polygon(Vec::new()),
             _ => Self::Collection(kind, Vec::new()),
         }
+    }
+
+    /// A polygon of the rings that are not empty. Fails if that would leave holes without a shell.
+    pub fn polygon(mut rings: Vec<Vec<Vertex>>) -> Result<Self> {
+        let lacks_shell = rings.first().is_some_and(Vec::is_empty);
+        rings.retain(|ring| !ring.is_empty());
+        if lacks_shell && !rings.is_empty() {
+            return Err(Error::invalid("a polygon has holes, but its outer ring is empty"));
+        }
+        Ok(Self::Polygon(rings))
     }
 
     /// A box as a polygon, clockwise from the south-west corner as in PostGIS.

@@ -77,8 +77,10 @@ fn write_body(body: &Body, dims: Dims, out: &mut Vec<u8>) {
         Body::Point(None) => (0..dims.count()).for_each(|_| out.extend(f64::NAN.to_le_bytes())),
         Body::LineString(vertices) => write_sequence(vertices, out),
         Body::Polygon(rings) => {
-            write_count(rings.len(), out);
-            rings.iter().for_each(|ring| write_sequence(ring, out));
+            // Canonical WKB has no empty ring, and a polygon without a shell is empty.
+            let kept = rings.iter().filter(|ring| !ring.is_empty() && !rings[0].is_empty());
+            write_count(kept.clone().count(), out);
+            kept.for_each(|ring| write_sequence(ring, out));
         }
         Body::Collection(_, members) => {
             write_count(members.len(), out);
@@ -203,9 +205,10 @@ impl<'a> Reader<'a> {
                 Body::Point(Some(self.vertex(dims)?).filter(|v| !(v.x.is_nan() && v.y.is_nan())))
             }
             Kind::LineString => Body::LineString(self.sequence(dims)?),
-            Kind::Polygon => Body::Polygon(
-                (0..self.count(4)?).map(|_| self.sequence(dims)).collect::<Result<_>>()?,
-            ),
+            Kind::Polygon => {
+                let rings = (0..self.count(4)?).map(|_| self.sequence(dims));
+                Body::polygon(rings.collect::<Result<_>>()?).map_err(malformed)?
+            }
             _ => Body::Collection(kind, self.members(kind, dims, depth)?),
         })
     }
@@ -241,14 +244,16 @@ impl<'a> Reader<'a> {
         let skip_sequence = |reader: &mut Self| {
             let count = reader.count(stride).and_then(|count| reader.admit(count)).ok()?;
             reader.rest = &reader.rest[count * stride..];
-            Some(())
+            Some(count)
         };
         match kind {
             Kind::Point => {
                 self.admit(1).ok().and(self.rest.get(stride..)).map(|rest| self.rest = rest)
             }
-            Kind::LineString => skip_sequence(self),
-            Kind::Polygon => (0..self.count(4).ok()?).try_for_each(|_| skip_sequence(self)),
+            Kind::LineString => skip_sequence(self).map(drop),
+            Kind::Polygon => {
+                (0..self.count(4).ok()?).try_for_each(|_| (skip_sequence(self)? > 0).then_some(()))
+            }
             _ if depth >= MAX_NESTING => None,
             _ => (0..self.count(9).ok()?)
                 .try_for_each(|_| self.skip_canonical(dims, kind, depth + 1)),

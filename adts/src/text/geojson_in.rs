@@ -86,7 +86,7 @@ impl Object<'_> {
         let name = kind.name();
         let nested = self.coordinates.ok_or_else(|| format!("a {name} needs \"coordinates\""))?;
         dims.z |= nested.has_z();
-        nested.into_body(kind).ok_or_else(|| format!("the coordinates are not those of a {name}"))
+        nested.into_body(kind, kind)
     }
 }
 
@@ -107,34 +107,34 @@ impl Nested {
         }
     }
 
-    fn into_body(self, kind: Kind) -> Option<Body> {
+    /// `whole` is the type of the object, for the message.
+    fn into_body(self, kind: Kind, whole: Kind) -> Parsed<Body> {
+        let misfit = || format!("the coordinates are not those of a {}", whole.name());
         let collect = |items: Vec<Self>, member: Kind| {
-            let members = items.into_iter().map(|item| item.into_body(member));
-            Some(Body::Collection(kind, members.collect::<Option<_>>()?))
+            let members = items.into_iter().map(|item| item.into_body(member, whole));
+            Ok(Body::Collection(kind, members.collect::<Parsed<_>>()?))
         };
         match (kind, self) {
-            (_, Self::List(items)) if items.is_empty() => Some(Body::empty(kind)),
-            (Kind::Point, Self::Position { vertex, .. }) => Some(Body::Point(Some(vertex))),
-            (Kind::LineString, Self::Positions { vertices, .. }) => {
-                Some(Body::LineString(vertices))
-            }
+            (_, Self::List(items)) if items.is_empty() => Ok(Body::empty(kind)),
+            (Kind::Point, Self::Position { vertex, .. }) => Ok(Body::Point(Some(vertex))),
+            (Kind::LineString, Self::Positions { vertices, .. }) => Ok(Body::LineString(vertices)),
             (Kind::MultiPoint, Self::Positions { vertices, .. }) => {
                 let points = vertices.into_iter().map(|vertex| Body::Point(Some(vertex)));
-                Some(Body::Collection(kind, points.collect()))
+                Ok(Body::Collection(kind, points.collect()))
             }
             (Kind::Polygon, Self::List(items)) => {
                 let mut rings = Vec::with_capacity(items.len());
                 for item in items {
-                    let Body::LineString(ring) = item.into_body(Kind::LineString)? else {
-                        return None;
+                    let Body::LineString(ring) = item.into_body(Kind::LineString, whole)? else {
+                        return Err(misfit());
                     };
-                    rings.extend(Some(ring).filter(|ring| !ring.is_empty()));
+                    rings.push(ring);
                 }
-                Some(Body::Polygon(rings))
+                Body::polygon(rings).map_err(|error| error.to_string())
             }
             (Kind::MultiLineString, Self::List(items)) => collect(items, Kind::LineString),
             (Kind::MultiPolygon, Self::List(items)) => collect(items, Kind::Polygon),
-            _ => None,
+            _ => Err(misfit()),
         }
     }
 }

@@ -115,6 +115,40 @@ fn corrupt_bytes_are_canonical_only_if_they_parse() {
     assert!(refused > 1000);
 }
 
+/// GEOS refuses the same holes, and writes the same bytes for a polygon of empty rings.
+#[test]
+fn empty_rings_are_dropped_but_holes_need_a_shell() {
+    let triangle = shape("POLYGON((0 0,1 0,1 1,0 0))").wkb;
+    let (full, empty) = (&triangle[9..], &[0; 4][..]);
+    let polygon = |rings: &[&[u8]]| {
+        [&[1, 3, 0, 0, 0, rings.len() as u8, 0, 0, 0], &rings.concat()[..]].concat()
+    };
+    for (bytes, expected) in [
+        (polygon(&[empty]), polygon(&[])),
+        (polygon(&[empty, empty]), polygon(&[])),
+        (polygon(&[full, empty]), polygon(&[full])),
+    ] {
+        assert!(!is_canonical_wkb(&bytes));
+        assert_eq!(Geometry::from_wkb(&bytes).unwrap().to_wkb(), expected);
+    }
+    assert!(!is_canonical_wkb(&polygon(&[empty, full])));
+    let built = Geometry {
+        body: Body::Polygon(vec![Vec::new()]),
+        ..Geometry::from_wkb(&triangle).unwrap()
+    };
+    assert_eq!(built.to_wkb(), polygon(&[]));
+    let line = |ring: &[u8]| [&[1, 2, 0, 0, 0], ring].concat();
+    for refused in [
+        Geometry::from_wkb(&polygon(&[empty, full])),
+        Geometry::from_wkb(&[vec![1, 10, 0, 0, 0, 2, 0, 0, 0], line(empty), line(full)].concat()),
+        Geometry::parse(
+            r#"{"type":"MultiPolygon","coordinates":[[[],[[0,0],[1,0],[1,1],[0,0]]]]}"#,
+        ),
+    ] {
+        assert!(refused.unwrap_err().to_string().contains("outer ring is empty"));
+    }
+}
+
 #[test]
 fn nesting_is_limited() {
     let nested = |depth: usize| {

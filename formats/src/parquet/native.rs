@@ -25,7 +25,8 @@ pub(super) fn to_geometry(
         match array.is_null(row) {
             true => builder.push_null(),
             false => {
-                builder.push(&Geometry { body: nested.body(kind, 0, row), dims: nested.dims, srid })
+                let body = nested.body(kind, 0, row).map_err(|error| (row, error))?;
+                builder.push(&Geometry { body, dims: nested.dims, srid });
             }
         }
     }
@@ -93,22 +94,22 @@ impl<'a> Nested<'a> {
         self.items(level, index).map(|index| self.vertex(index)).collect()
     }
 
-    fn body(&self, kind: Kind, level: usize, index: usize) -> Body {
+    fn body(&self, kind: Kind, level: usize, index: usize) -> Result<Body, Error> {
         let members = |member: Kind| {
             let members = self.items(level, index).map(|item| self.body(member, level + 1, item));
-            Body::Collection(kind, members.collect())
+            members.collect::<Result<_, _>>().map(|members| Body::Collection(kind, members))
         };
-        match kind {
+        Ok(match kind {
             Kind::Point => {
                 Body::Point(Some(self.vertex(index)).filter(|v| !(v.x.is_nan() && v.y.is_nan())))
             }
             Kind::LineString => Body::LineString(self.sequence(level, index)),
-            Kind::Polygon => Body::Polygon(
+            Kind::Polygon => Body::polygon(
                 self.items(level, index).map(|ring| self.sequence(level + 1, ring)).collect(),
-            ),
-            Kind::MultiPoint => members(Kind::Point),
-            Kind::MultiLineString => members(Kind::LineString),
-            Kind::MultiPolygon | Kind::GeometryCollection => members(Kind::Polygon),
-        }
+            )?,
+            Kind::MultiPoint => members(Kind::Point)?,
+            Kind::MultiLineString => members(Kind::LineString)?,
+            Kind::MultiPolygon | Kind::GeometryCollection => members(Kind::Polygon)?,
+        })
     }
 }
