@@ -21,9 +21,15 @@ pub(super) fn write_number(value: f64, max_decimals: u8, out: &mut String) {
         _ => {
             let text = format!("{value:e}");
             let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));
+            let start = out.len();
             write_rounded(mantissa, max_decimals, out);
             out.push_str(if exponent.starts_with('-') { "e" } else { "e+" });
             out.push_str(exponent);
+            // Rounding up may pass the largest double, which would read back as infinity.
+            if value.abs() > 1e308 && out[start..].parse().is_ok_and(f64::is_infinite) {
+                out.truncate(start);
+                write_number(value, EXACT, out);
+            }
         }
     }
 }

@@ -41,6 +41,9 @@ fn numbers_are_shortest_and_then_rounded_half_to_even() {
         ("1.25e-9", 15, "1.25e-9"),
         ("999999999999999", 15, "999999999999999"),
         ("1.26e15", 1, "1.3e+15"),
+        ("1.26e308", 1, "1.3e+308"),
+        ("1.76e308", 1, "1.76e+308"),
+        ("-1.7976931348623157e308", 15, "-1.7976931348623157e+308"),
     ] {
         let point = shape(&format!("POINT({number} 0)"));
         assert_eq!(point.get().to_rounded_wkt(decimals), format!("POINT({expected} 0)"));
